@@ -3,7 +3,7 @@ PYTHON ?= python3
 PARAMS ?= default
 BIN := .venv/bin
 
-.PHONY: run test lint lab notebooks studies accuracy lock
+.PHONY: run test lint lab notebooks studies accuracy bench lock
 
 run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for another preset or file
 	$(BIN)/scrlab run "$(PARAMS)"
@@ -27,6 +27,9 @@ studies: .venv/.ready  ## the same for the studies, which take much longer
 
 accuracy: .venv/.ready  ## the SCR's error over 40 seeds, against long nested runs
 	$(BIN)/python benchmarks/accuracy.py
+
+bench: .venv/.ready  ## speed and memory beside NumPy, pyGAM and R's mgcv
+	$(BIN)/python benchmarks/speed.py
 
 lock:  ## needs uv; keeps the locked versions that still fit pyproject.toml
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -4,6 +4,8 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - distributed>=2025.1
+  - filelock>=3.13
   - ipykernel>=6.29
   - ipython>=8.20
   - jinja2>=3.1

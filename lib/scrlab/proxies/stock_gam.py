@@ -3,6 +3,8 @@
 import contextlib
 import io
 from collections.abc import Iterable, Sequence
+from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -26,22 +28,15 @@ def fit_stock_gam(
     weights: Array | None = None,
 ) -> Proxy:
     """Fit `pygam.LinearGAM` with lam = `smoothing`. The proxy predicts what pyGAM predicts."""
-    from pygam import LinearGAM, l, s, te
-    from pygam.terms import TermList
-
     weights = check_sample(points, values, factors, weights)
     weights = weights / weights.mean()  # so that the smoothing means what it does without weights
     check_stock_size(specs, len(points))
-    features, stock, terms = list(points.T), [], []
+    terms = []
     for spec in specs:
         margins: Iterable[Margin]
         if spec.splines is None:
-            features.append(points[:, spec.columns].prod(axis=1))
-            stock.append(l(len(features) - 1, lam=smoothing))
             margins = (Power(column) for column in spec.columns)
         else:
-            smooth = te if len(spec.columns) > 1 else s
-            stock.append(smooth(*spec.columns, n_splines=spec.splines, lam=smoothing))
             identity = np.eye(spec.splines)
             margins = (Spline(j, points[:, j].min(), points[:, j].max(), identity) for j in spec.columns)
         terms.append(Term(spec.name.replace("ti(", "te("), tuple(margins)))
@@ -49,7 +44,9 @@ def fit_stock_gam(
 
     # pyGAM reports a failure to converge by printing it.
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        model = LinearGAM(TermList(*stock)).fit(np.column_stack(features), values, weights)
+        model = stock_model(specs, len(factors), smoothing).fit(
+            stock_features(points, specs), values, weights
+        )
     if printed.getvalue():
         warn(f"pyGAM says: {printed.getvalue().strip()}")
 
@@ -59,6 +56,27 @@ def fit_stock_gam(
     return finish_proxy(
         factors, terms, points, values, weights, model.coef_, inverse, model.statistics_["edof"]
     )
+
+
+def stock_features(points: Array, specs: Sequence[TermSpec]) -> Array:
+    """The factors, and then a column for each plain product: pyGAM has no such term."""
+    products = (points[:, spec.columns].prod(axis=1) for spec in specs if spec.splines is None)
+    return np.column_stack([points, *products])
+
+
+def stock_model(specs: Sequence[TermSpec], factors: int, smoothing: float) -> Any:
+    """The unfitted `pygam.LinearGAM` for those features."""
+    from pygam import LinearGAM, l, s, te
+    from pygam.terms import TermList
+
+    terms, products = [], count(factors)
+    for spec in specs:
+        if spec.splines is None:
+            terms.append(l(next(products), lam=smoothing))
+        else:
+            smooth = te if len(spec.columns) > 1 else s
+            terms.append(smooth(*spec.columns, n_splines=spec.splines, lam=smoothing))
+    return LinearGAM(TermList(*terms))
 
 
 def check_stock_size(specs: Sequence[TermSpec], rows: int) -> None:
