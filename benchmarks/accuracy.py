@@ -18,10 +18,10 @@ PLANS: dict[str, dict[str, Any]] = {
 }
 
 
-def measure(plan: str, seeds: int, scenarios: int, pairs: int) -> None:
-    settings = PLANS[plan] | {"budget_pairs": BUDGET}
+def measure(plan: str, seeds: int, scenarios: int, pairs: int, confidence: float) -> None:
+    settings = PLANS[plan] | {"budget_pairs": BUDGET, "confidence": confidence}
     product = load_product(load_params("consistent", settings))
-    truth = nested_scr(product, scenarios, pairs, stream(0, "reference"))
+    truth = nested_scr(product, scenarios, pairs, stream(0, "reference"), confidence)
     print(
         f"\n{plan}: nested SCR {truth.value:,.0f} +- {truth.std_error:,.0f}, from {truth.pairs_used:,} pairs"
     )
@@ -54,6 +54,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--nested-scenarios", type=int, default=2**18)
     parser.add_argument("--nested-pairs", type=int, default=1944)
+    parser.add_argument("--confidence", type=float, default=0.995, help="the pairs stay aimed at 0.995")
     options = parser.parse_args()
     for plan in options.plans:
-        measure(plan, options.seeds, options.nested_scenarios, options.nested_pairs)
+        measure(plan, options.seeds, options.nested_scenarios, options.nested_pairs, options.confidence)

@@ -13,6 +13,7 @@ method: adaptive          # adaptive: spend the pairs where they decide the SCR.
 budget_pairs: 50000       # antithetic pairs of paths, for the SCR and AC0 together
 scenarios: null           # real-world years that the quantile is read from. null: 262,144, or 25,000 for thesis
 confidence: 0.995         # the SCR is this quantile of the one-year loss
+aim: 0.995                # the quantile at which pairs are spent and proxies validated. null: the confidence
 
 adaptive:
   rounds: 3               # of valuations near the quantile, after the first design

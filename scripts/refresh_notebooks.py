@@ -12,7 +12,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from scrlab.workflow.kernel import kernel_options
+from scrlab.kernel import own_kernel
 from scrlab.workflow.workspace import init_workspace
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -27,8 +27,8 @@ def main(folder: str = "notebooks") -> None:
                 continue
             print(copy.name)
             notebook = nbformat.read(copy, as_version=4)
-            with contextlib.chdir(copy.parent):
-                NotebookClient(notebook, record_timing=False, **kernel_options(scratch)).execute()
+            with contextlib.chdir(copy.parent), own_kernel() as kernel:
+                NotebookClient(notebook, kernel, record_timing=False).execute()
             notebook.metadata.language_info = {"name": "python"}
             for cell in notebook.cells:
                 if cell.cell_type == "code":

@@ -1,12 +1,16 @@
+import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 
 from scrlab.workflow import load_params, load_product
+from scrlab.workflow.loading import flatten
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -26,6 +30,50 @@ def shared(name):
 def scrlab(*arguments, cwd, module="scrlab", **environment):
     command = [sys.executable, "-m", module, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+
+
+def summary_of(folder):
+    return dict(flatten(json.loads((folder / "summary.json").read_text())))
+
+
+def untimed(summary):
+    return {key: value for key, value in summary.items() if "seconds" not in key}
+
+
+def until(condition):
+    """Wait for something that must happen, and return it. The limit only keeps a failure from hanging."""
+    deadline = time.monotonic() + 180
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result
+
+
+def ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Starts a Python module in the background, with its stderr in the file `.log`. None outlives the test."""
+    started = []
+
+    def start(module, *arguments, cwd=tmp_path):
+        log = tmp_path / f"process {len(started)}.log"
+        with log.open("w") as file:
+            command = [sys.executable, "-m", module, *map(str, arguments)]
+            started.append(psutil.Popen(command, cwd=cwd, stderr=file, start_new_session=True))
+        started[-1].log = log
+        return started[-1]
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            process.kill()
+            process.wait()
 
 
 @pytest.fixture(scope="session")

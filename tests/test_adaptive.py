@@ -92,10 +92,18 @@ def test_the_interval_is_honest_over_seeds():
 @pytest.mark.parametrize(("size", "confidence"), [(1, 0.995), (3, 0.9), (6, 0.995)])
 def test_it_serves_any_number_of_factors(size, confidence):
     toy = Toy(size)
-    outcome = run(toy, confidence=confidence)
+    outcome = run(toy, confidence=confidence, aim=None)
     scr = outcome.risks[outcome.best].scr
     assert abs(scr.value - toy.scr(confidence)) < 4 * scr.std_error < 0.15 * scr.value
     assert 9950 < outcome.pairs_used <= 10_000
+
+
+@pytest.mark.parametrize("confidence", [0.99, 0.997])
+def test_pairs_aimed_at_one_confidence_serve_another(confidence):
+    outcome = run(Toy(), confidence=confidence)
+    scr = outcome.risks["gam"].scr
+    assert abs(scr.value - Toy().scr(confidence)) < 4 * scr.std_error < 0.15 * scr.value
+    assert scr.correction == 0
 
 
 @pytest.mark.parametrize(

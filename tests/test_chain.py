@@ -8,19 +8,14 @@ import zipfile
 import pandas as pd
 import pytest
 
-from conftest import OWN_KERNEL, ROOT, scrlab, shared
+from conftest import OWN_KERNEL, ROOT, scrlab, shared, summary_of
 from scrlab.workflow import load_params, run_method
-from scrlab.workflow.loading import flatten
 from scrlab.workflow.run_folder import STAGES
-
-
-def summary_of(folder):
-    return dict(flatten(json.loads((folder / "summary.json").read_text())))
 
 
 @pytest.fixture(scope="module")
 def thesis(tmp_path_factory):
-    """`scrlab run thesis` from a wheel, far from the checkout, where the python3 kernel is a broken one."""
+    """`scrlab run thesis` from a read-only wheel, far from the checkout, where the python3 kernel is broken."""
     home = tmp_path_factory.mktemp("wheel")
     built = scrlab("build", "--target", "wheel", "--directory", home, module="hatchling", cwd=ROOT)
     assert built.returncode == 0, built.stderr
@@ -29,11 +24,26 @@ def thesis(tmp_path_factory):
     (home / "kernels/python3/kernel.json").write_text(
         '{"argv": ["false"], "display_name": "x", "language": "python"}'
     )
+    # A file in the way stops even root from writing a cache there, as a read-only install would.
+    for package in (home / "site").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
     environment = {"PYTHONPATH": str(home / "site"), "JUPYTER_PATH": str(home), "NUMBA_NUM_THREADS": "2"}
+    environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     done = scrlab("run", "thesis", "--out", "a {run} é", cwd=home, **environment)
     assert done.returncode == 0, done.stderr
-    assert list((home / "site").rglob("*.nbi")), "the wheel's own code must have run"
-    return home / "a {run} é", done
+    return home / "a {run} é", done, environment
+
+
+def test_a_read_only_install_keeps_its_compiled_code_in_the_users_cache(thesis):
+    home, environment = thesis[0].parent, thesis[2] | {"NUMBA_DEBUG_CACHE": "1"}
+    (home / "p.csv").write_text("s1,s2,s3,s4\n0,0,0,0\n")
+    done = scrlab("value", "thesis", "--points", "p.csv", "--pairs", 2, cwd=home, **environment)
+    assert re.search(rf"data loaded from '{re.escape(str(home))}.*step_days", done.stdout)
+    assert "data saved" not in done.stdout
+
+    nowhere = environment | {"HOME": str(home / "p.csv"), "XDG_CACHE_HOME": str(home / "p.csv")}
+    done = scrlab("value", "thesis", "--points", "none.csv", "--pairs", 2, cwd=home, **nowhere)
+    assert (done.returncode, done.stderr.count("Set NUMBA_CACHE_DIR")) == (2, 1)
 
 
 def test_thesis_meets_its_published_figures(thesis):
@@ -56,7 +66,7 @@ def test_sampling_explains_every_printed_figure_but_the_known_one(thesis):
 
 
 def test_the_run_folder_keeps_the_contract(thesis):
-    folder, done = thesis
+    folder, done, _ = thesis
     keys = {"format_version", "ac0", "pairs_used", "aggregation.scr", "scr.value", "scr.low", "scr.high"}
     keys |= {f"calibration.cir.{name}" for name in ("a", "b", "sigma", "loglik")}
     keys |= {
@@ -87,7 +97,7 @@ def test_the_report_is_self_contained_with_results_first_and_no_code(thesis):
 
 
 def test_the_thesiss_failed_proxies_are_flagged_everywhere(thesis):
-    folder, done = thesis
+    folder, done, _ = thesis
     assert summary_of(folder)["proxies.gam.validation"] == "fail"
     assert "by GAM (FAILS validation)" in done.stdout
     assert "by GAM (FAILS validation)" in (folder / "report.html").read_text(encoding="utf-8")

@@ -5,7 +5,7 @@ The public names are those in `__all__`, here and in each subpackage.
 
 from importlib.metadata import version
 
-from scrlab.errors import InputError, ScrlabWarning
+from scrlab.errors import InputError, RunError, ScrlabWarning
 
 __version__ = version("scrlab")
-__all__ = ["InputError", "ScrlabWarning", "__version__"]
+__all__ = ["InputError", "RunError", "ScrlabWarning", "__version__"]

@@ -3,14 +3,18 @@
 Each command imports what it needs, so that --help and a mistyped option answer at once.
 """
 
+import gc
+import logging
+import signal
 import sys
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from scrlab import InputError, __version__
+from scrlab import InputError, RunError, __version__
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -19,6 +23,11 @@ app = typer.Typer(
 Preset = Annotated[str, typer.Argument(metavar="PARAMS", help="default, thesis, consistent, or a YAML file.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter. May be repeated.")
+]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Compute everything again, and reuse nothing.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes on this machine.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A running dask scheduler, tcp://HOST:PORT.")
 ]
 
 
@@ -44,18 +53,19 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; else outputs/NAME.")
     ] = None,
+    fresh: Fresh = False,
 ) -> None:
     """Run the five notebooks, and write their results and report.html to a run folder."""
-    from scrlab.workflow.chain import NotebookError, default_run_dir, run_chain
-    from scrlab.workflow.loading import parse_settings
-    from scrlab.workflow.summary import caveat, result_rows
+    from scrlab.kernel import own_kernel
 
-    out = out or default_run_dir(params)
-    try:
-        summary = run_chain(params, parse_settings(settings or ()), out)
-    except NotebookError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(1) from None
+    # The kernel does its imports while we do ours.
+    with own_kernel() as kernel:
+        from scrlab.workflow.chain import default_run_dir, run_in
+        from scrlab.workflow.loading import parse_settings
+        from scrlab.workflow.summary import caveat, result_rows
+
+        out = out or default_run_dir(params)
+        summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh)
     print("\nIn thousands of euro")
     for label, amount, remark in result_rows(summary):
         print(f"  {label:<22}{amount:>10}   {remark}")
@@ -68,6 +78,8 @@ def value(
     points: Annotated[Path, typer.Option(metavar="FILE", help="A CSV with a column for each risk factor.")],
     pairs: Annotated[int, typer.Option(metavar="N", help="Antithetic pairs at each point.")],
     settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Value the product at given shocks by nested simulation, and print a CSV."""
     import pandas as pd
@@ -75,20 +87,50 @@ def value(
     from scrlab.inputs import read_points
     from scrlab.products import UnitLinked
     from scrlab.sampling import stream
-    from scrlab.workflow import load_params, load_product
+    from scrlab.workflow import load_params, load_product, spread_valuations
     from scrlab.workflow.loading import parse_settings
 
     checked = load_params(params, parse_settings(settings or ()))
     shocks = read_points(points, UnitLinked.FACTOR_NAMES)
     product = load_product(checked)
-    try:
-        estimate = product.value(shocks, pairs, stream(checked.seed, "value"))
-    except InputError as error:
-        raise InputError(f"{points}: {error}") from None
+    with nullcontext() if workers is None and scheduler is None else spread_valuations(workers, scheduler):
+        try:
+            estimate = product.value(shocks, pairs, stream(checked.seed, "value"))
+        except InputError as error:
+            raise InputError(f"{points}: {error}") from None
     table = pd.DataFrame(shocks, columns=UnitLinked.FACTOR_NAMES)
     table.assign(pvfp=estimate.value, std_error=estimate.std_error).to_csv(
         sys.stdout, index=False, lineterminator="\n"
     )
+
+
+@app.command()
+def sweep(
+    sweep: Annotated[
+        str, typer.Argument(metavar="SWEEP", help="guarantee_and_equity, budget, or a YAML file.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder.")],
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+) -> None:
+    """Run the notebooks for every case of a grid or list, and write results.csv and report.html."""
+    from scrlab.workflow import run_sweep
+    from scrlab.workflow.loading import parse_settings
+
+    table = run_sweep(
+        sweep, out, parse_settings(settings or ()), workers=workers, scheduler=scheduler, fresh=fresh
+    )
+    print(f"Results: {out / 'results.csv'}\nReport: {out / 'report.html'}")
+    if "warnings" in table and (
+        warned := sum(isinstance(text, str) and text != "" for text in table.warnings)
+    ):
+        print(
+            f"Warning: {warned} of {len(table)} cases gave warnings, which the report shows.", file=sys.stderr
+        )
+    if failed := (table.status != "ok").sum():
+        raise RunError(f"{failed} of {len(table)} cases failed. The same command tries them again.")
 
 
 @app.command()
@@ -103,12 +145,21 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder to
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects, and no garbage
+    # If JupyterLab is installed, jsonschema spends two seconds importing this parser. Notebooks never need it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that `with` blocks tidy up
+    # An interrupt abandons the task that waits for a cell, which would then log that its kernel is gone.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     try:
         app()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except RunError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         print(f"Error: {error.filename or 'output'}: {error.strerror}.", file=sys.stderr)
         sys.exit(2)

@@ -5,7 +5,8 @@ import inspect
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import wraps
+from contextvars import ContextVar
+from functools import cache, wraps
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
@@ -15,14 +16,35 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from scrlab.errors import warn
+
 Array = NDArray[np.float64]
 T = TypeVar("T")
 P = ParamSpec("P")
 
-# No fastmath: plain IEEE arithmetic gives a path the same bits in any lane of any processor.
-# NumPy's error model drops the check for division by zero, which would stop vectorisation.
-compiled: Callable[[Callable[..., Any]], Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
 inlined: Callable[[Callable[..., Any]], Any] = numba.njit(inline="always", error_model="numpy")
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache the code beside its source or, if that is read-only, in the user's cache.
+
+    No fastmath: plain IEEE arithmetic gives a path the same bits in any lane of any processor.
+    NumPy's error model drops the check for division by zero, which would stop vectorisation.
+    """
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
+            kernel.enable_caching()
+    except RuntimeError:
+        _warn_of_no_cache()
+    return kernel
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warn(
+        "Compiled code cannot be kept, so every run compiles again. Set NUMBA_CACHE_DIR to a writable folder."
+    )
 
 
 def source_stamp(module: ModuleType) -> int:
@@ -47,6 +69,12 @@ def map_chunks(work: Callable[[int, int], T], count: int, size: int, label: str)
             if len(running) > 2 * threads:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
+
+
+# What valuations call in place of map_chunks, so that they can be sent to a cluster.
+valuation_mapper: ContextVar[Callable[..., Iterator[Any]]] = ContextVar(
+    "valuation_mapper", default=map_chunks
+)
 
 
 def serial_blas(function: Callable[P, T]) -> Callable[P, T]:

@@ -1,10 +1,14 @@
-"""The one error and the one warning that scrlab addresses to its users."""
+"""The errors and the warning that scrlab addresses to its users."""
 
 import warnings
 
 
 class InputError(ValueError):
     """Bad parameters or data. The message names the file, key or row, and the cure."""
+
+
+class RunError(RuntimeError):
+    """A notebook or a cluster stopped for a reason other than bad input."""
 
 
 class ScrlabWarning(UserWarning):

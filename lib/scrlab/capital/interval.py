@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from scrlab.capital.losses import Z95, LossModel, Risk, Sampled, measure_risk
+from scrlab.capital.losses import Z95, LossModel, Risk, Sampled, measure_risk, refit_errors
 from scrlab.capital.scenarios import (
     SCRAMBLES,
     SMOOTHING,
@@ -92,11 +92,15 @@ def corrected_risk(
     confidence: float,
     seed: int,
     guide: Proxy | None = None,
+    aimed: bool = True,
 ) -> CorrectedRisk:
     """The risk by a proxy, with its SCR and TVaR corrected by the valuations.
 
     `guide` is a flexible proxy of the same valuations. Once corrected, the two share all errors but their own,
     so the gap between their figures counts toward the proxy error.
+
+    If the valuations were not `aimed` at this confidence, too few lie at its boundary to correct anything.
+    The figures are then the proxy's own, and their inner error is that of its coefficients.
     """
     risk = measure_risk(model, scenarios, confidence, seed)
     _, *outer = scramble_errors(risk.losses, scenarios.weights, confidence)
@@ -105,13 +109,19 @@ def corrected_risk(
         replace(model, proxy=guide or model.proxy),
     )
     opinion = rank(second.losses(scenarios.points), scenarios.weights, confidence) if guide else ranking
-    blurs = _blurs(
-        model, scenarios, ranking, _miss(model, ranking, valued, BOUNDARY).misfit, stream(seed, "blur")
-    )
+    misfit = _miss(model, ranking, valued, BOUNDARY).misfit if aimed else 0.0
+    blurs = _blurs(model, scenarios, ranking, misfit, stream(seed, "blur"))
 
     def corrected(figure: Sampled, kind: str, outer: float, blur: float, other: float) -> Corrected:
-        miss = _miss(model, ranking, valued, kind)
-        gap = figure.value + miss.mean - other - _miss(second, opinion, valued, kind).mean
+        if aimed:
+            miss, other_miss = _miss(model, ranking, valued, kind), _miss(second, opinion, valued, kind).mean
+        else:
+            shares = ranking.boundary(SMOOTHING) if kind == BOUNDARY else ranking.tail()
+            miss, other_miss = (
+                _Miss(0.0, float(refit_errors(model, scenarios, shares, seed).std(ddof=1)), 0.0),
+                0.0,
+            )
+        gap = figure.value + miss.mean - other - other_miss
         # The correction sees the proxy's error at some points only, and not at all what that error blurs.
         proxy = float(np.sqrt(miss.misfit * np.sum(valued.of(kind).shares ** 2) + blur**2 + gap**2))
         errors = {OUTER: _STUDENT * outer, INNER: miss.std_error, PROXY: proxy, AC0: model.ac0_std_error}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from scrlab.capital.measures import tail_value_at_risk, value_at_risk
+from scrlab.capital.measures import upper_tail, value_at_risk
 from scrlab.capital.scenarios import SMOOTHING, Scenarios, draw, rank, scramble_errors
 from scrlab.compute import Array
 from scrlab.proxies import Proxy
@@ -100,7 +100,8 @@ def measure_risk(model: LossModel, scenarios: Scenarios, confidence: float, seed
     """
 
     def measures(losses: Array) -> tuple[float, float, float]:
-        return float(losses.mean()), value_at_risk(losses, confidence), tail_value_at_risk(losses, confidence)
+        tail = upper_tail(losses, confidence)
+        return float(losses.mean()), float(tail[0]), float(tail[1:].mean())
 
     losses, weights = model.losses(scenarios.points), scenarios.weights
     if not scenarios.sobol:
@@ -112,11 +113,16 @@ def measure_risk(model: LossModel, scenarios: Scenarios, confidence: float, seed
     deciding = (weights, ranking.boundary(SMOOTHING), ranking.tail())
     errors = scramble_errors(losses, weights, confidence)
     for value, shares, error in zip(ranking.measures, deciding, errors, strict=True):
-        points = scenarios.points[draw(shares, _DECIDING, stream(seed, "points"))]
-        refits = model.proxy.replicate(points, REPLICATES, stream(seed, "fit")).mean(axis=0)
-        inner = (model.proxy.predict(points).mean() - refits) / (1 + model.one_year_rate)
+        inner = refit_errors(model, scenarios, shares, seed)
         figures.append(Sampled(value, value + inner + model.ac0_std_error * ac0 + error * outer))
     return Risk(losses, weights, *figures)
+
+
+def refit_errors(model: LossModel, scenarios: Scenarios, shares: Array, seed: int) -> Array:
+    """How far refits on fresh noise would move the mean loss of the scenarios that have `shares`."""
+    points = scenarios.points[draw(shares, _DECIDING, stream(seed, "points"))]
+    refits = model.proxy.replicate(points, REPLICATES, stream(seed, "fit")).mean(axis=0)
+    return np.asarray((model.proxy.predict(points).mean() - refits) / (1 + model.one_year_rate))
 
 
 def risk_table(risks: Mapping[str, Risk], title: str) -> pd.DataFrame:

@@ -13,7 +13,7 @@ def fewest_scenarios(confidence: float) -> int:
     return round(5 / (1 - confidence))
 
 
-def _tail(losses: Array, confidence: float) -> Array:
+def upper_tail(losses: Array, confidence: float) -> Array:
     """The order statistic floor(N confidence + 1/2), followed by all larger losses."""
     rank = math.floor(len(losses) * confidence + 0.5)
     if not 1 <= rank < len(losses):
@@ -23,9 +23,9 @@ def _tail(losses: Array, confidence: float) -> Array:
 
 def value_at_risk(losses: Array, confidence: float) -> float:
     """The m-th smallest of N losses, m = floor(N confidence + 1/2)."""
-    return float(_tail(losses, confidence)[0])
+    return float(upper_tail(losses, confidence)[0])
 
 
 def tail_value_at_risk(losses: Array, confidence: float) -> float:
     """The mean of the N - m losses beyond the value at risk."""
-    return float(_tail(losses, confidence)[1:].mean())
+    return float(upper_tail(losses, confidence)[1:].mean())

@@ -12,6 +12,7 @@ from scrlab.plots.proxies import (
     validation_figure,
 )
 from scrlab.plots.style import to_png
+from scrlab.plots.sweeps import sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
 from scrlab.plots.valuation import coverage_figure, ledger_figure, values_figure
 
 __all__ = [
@@ -34,6 +35,9 @@ __all__ = [
     "rounds_figure",
     "series_figure",
     "surfaces_figure",
+    "sweep_cases_figure",
+    "sweep_heat_figure",
+    "sweep_lines_figure",
     "to_png",
     "validation_figure",
     "values_figure",

@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy import special
@@ -94,9 +95,10 @@ def normal_plot(axes: Axes, residuals: Array) -> None:
 @styled
 def to_png(figure: Figure) -> bytes:
     """The figure as a palette PNG, which is a third of the usual size: notebooks are stored with theirs."""
-    figure.savefig(full := io.BytesIO(), format="tiff", dpi=100)
-    palette = (
-        Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    )
+    canvas = FigureCanvasAgg(figure)
+    figure.set_dpi(100)
+    canvas.draw()  # savefig would draw it twice
+    full = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    palette = full.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     palette.save(small := io.BytesIO(), "png")
     return small.getvalue()

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from scrlab.compute import Array, map_chunks
+from scrlab.compute import Array, valuation_mapper
 from scrlab.errors import InputError
 
 MAX_PAIRS = 2_000_000_000  # in one valuation: about half a day on one thread
@@ -110,7 +110,7 @@ def average_pairs(
 
     # Chunks are merged by their means and squared deviations, which cannot cancel to a negative variance.
     seen, value, squares = np.zeros((3, points))
-    for row, count, mean, deviations in map_chunks(moments, points * pairs, _CHUNK, label):
+    for row, count, mean, deviations in valuation_mapper.get()(moments, points * pairs, _CHUNK, label):
         at = slice(row, row + len(count))
         gap, share = mean - value[at], count / (seen[at] + count)
         squares[at] += deviations + gap**2 * seen[at] * share

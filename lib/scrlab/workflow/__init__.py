@@ -1,14 +1,16 @@
-"""Parameters, run folders and the chain of notebooks."""
+"""Parameters, run folders, the chain of notebooks, and sweeps."""
 
 from scrlab.workflow.accuracy import by_ingredient, by_method, score
 from scrlab.workflow.calibration import (
     Calibration,
+    build_market,
     build_product,
     calibrate_equity,
     calibrate_rates,
     load_product,
 )
 from scrlab.workflow.chain import run_chain
+from scrlab.workflow.cluster import spread_valuations
 from scrlab.workflow.display import show_figure, show_table, show_text
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.methods import (
@@ -25,6 +27,7 @@ from scrlab.workflow.methods import (
 )
 from scrlab.workflow.params import Params
 from scrlab.workflow.stage import Stage, continue_run, start_run
+from scrlab.workflow.sweep import run_sweep
 from scrlab.workflow.thesis import beside_table_7_4, reproduces_thesis, thesis_comparison
 
 __all__ = [
@@ -33,6 +36,7 @@ __all__ = [
     "Params",
     "Stage",
     "beside_table_7_4",
+    "build_market",
     "build_product",
     "by_ingredient",
     "by_method",
@@ -52,10 +56,12 @@ __all__ = [
     "reproduces_thesis",
     "run_chain",
     "run_method",
+    "run_sweep",
     "score",
     "show_figure",
     "show_table",
     "show_text",
+    "spread_valuations",
     "start_run",
     "thesis_comparison",
 ]

@@ -114,12 +114,19 @@ def _simulated(values: Any, dt: float, what: str) -> MarketSeries:
     return MarketSeries(series, dt, f"{description} simulated from them")
 
 
+def build_market(params: Params, cir: CIR, r0: float, equity: HestonNandi) -> Market:
+    """The calibrated models, joined by what the parameters give."""
+    given = params.market
+    return Market(cir, r0, given.price_of_risk, equity, given.equity_drift, given.correlation)
+
+
 def build_product(params: Params, cir: CIR, r0: float, equity: HestonNandi) -> UnitLinked:
     """The product of the parameters, in the calibrated market."""
-    given, terms = params.market, params.product.model_dump()
-    market = Market(cir, r0, given.price_of_risk, equity, given.equity_drift, given.correlation)
+    terms = params.product.model_dump()
     shock_variance = terms.pop("shock_variance")
-    return UnitLinked(Plan(**terms), market, params.conventions, shock_variance)
+    return UnitLinked(
+        Plan(**terms), build_market(params, cir, r0, equity), params.conventions, shock_variance
+    )
 
 
 def load_product(params: Params) -> UnitLinked:

@@ -43,6 +43,19 @@ def show_table(frame: pd.DataFrame, spec: str = ",.0f", columns: Mapping[str, st
     display({"text/plain": cells.to_string(), "text/html": page}, raw=True)
 
 
+def to_csv(frame: pd.DataFrame, index: bool = True) -> str:
+    """A table at full precision. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+
+    def guard(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+
+    cells = pd.DataFrame(
+        [list(map(guard, row)) for row in frame.astype(object).to_numpy()], frame.index, frame.columns, object
+    )
+    # The csv module quotes a line break in a cell only if it is part of the line ending.
+    return str(cells.rename(index=guard, columns=guard).to_csv(index=index, lineterminator="\r\n"))
+
+
 def show_heading(text: str) -> None:
     display({"text/plain": text, "text/html": f"<h2>{html.escape(text)}</h2>"}, raw=True)
 

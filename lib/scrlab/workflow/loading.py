@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,6 +13,8 @@ from scrlab.errors import InputError
 from scrlab.inputs.text import read_text
 from scrlab.workflow.params import FORMAT_VERSION, Params, fill_by_method
 from scrlab.workflow.workspace import BUNDLE, presets
+
+Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
 
 
 class _Loader(yaml.SafeLoader):
@@ -33,6 +36,7 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+@lru_cache(maxsize=32)  # a sweep reads the same files for each case. Callers must not change the result
 def _parse(text: str, origin: str) -> Any:
     try:
         # Text pasted from a web page has no-break spaces, which YAML would take for part of a key.
@@ -76,23 +80,28 @@ def locate(name: str | Path, folder: Path) -> Path:
     raise InputError(f"{name} is neither a parameter file nor a preset. The presets are {', '.join(known)}.")
 
 
-def _layers(path: Path, seen: tuple[Path, ...] = ()) -> Iterator[tuple[str, Path, Mapping[Any, Any]]]:
-    """A file's bases and then the file, each with its name for messages and the folder for its paths."""
-    if path.resolve() in seen:
-        raise InputError(f"{path} is its own base. Remove or change its key base.")
+def read_tree(path: Path, kind: str) -> dict[Any, Any]:
+    """A YAML file's keys. `kind` completes the sentence "It is not ..."."""
     tree = _parse(read_text(path), str(path))
     if not isinstance(tree, dict):
-        problem = "sets nothing" if tree is None else "is not a parameter file"
-        raise InputError(f"{path} {problem}. It needs lines such as 'seed: 7'.")
+        raise InputError(f"{path} {'sets nothing, so it ' * (tree is None)}is not {kind}.")
     if str(version := tree.get("format_version")).isdecimal() and int(str(version)) > FORMAT_VERSION:
         raise InputError(f"{path} has format_version {version}, from a newer scrlab. Upgrade scrlab.")
+    return tree
+
+
+def file_layers(path: Path, seen: tuple[Path, ...] = ()) -> Iterator[Layer]:
+    """A file's bases, and then the file."""
+    if path.resolve() in seen:
+        raise InputError(f"{path} is its own base. Remove or change its key base.")
+    tree = read_tree(path, "a parameter file. It needs lines such as 'seed: 7'")
     if "base" in tree:
         try:
-            base = locate(str(tree.pop("base") or "an empty value"), path.parent)
+            base = locate(str(tree["base"] or "an empty value"), path.parent)
         except InputError as error:
             raise InputError(f"{path}, key base: {error}") from None
-        yield from _layers(base, (*seen, path.resolve()))
-    yield str(path), path.parent, tree
+        yield from file_layers(base, (*seen, path.resolve()))
+    yield str(path), path.parent, {key: value for key, value in tree.items() if key != "base"}
 
 
 def _unknown_key(key: str, known: Iterable[str]) -> str:
@@ -111,9 +120,14 @@ def load_params(name: str | Path = "default", overrides: Mapping[str, Any] | Non
     """The package's defaults, overlaid with a preset or file and then with `overrides` (dotted or nested)."""
     if not isinstance(overrides or {}, Mapping):
         raise InputError(f"overrides must map keys to values, as in {{'seed': 7}}, and is {overrides!r}.")
+    return resolve_params([*file_layers(locate(name, Path())), ("", Path(), overrides or {})])
+
+
+def resolve_params(layers: Iterable[Layer]) -> Params:
+    """The package's defaults, overlaid with each layer in turn."""
     values = dict(flatten(_parse(read_text(BUNDLE / "params" / "default.yaml"), "default.yaml")))
     origins: dict[str, str] = {}
-    for origin, folder, tree in (*_layers(locate(name, Path())), ("", Path(), overrides or {})):
+    for origin, folder, tree in layers:
         where = f"{origin}: " if origin else ""
         for key, value in flatten(tree):
             if key not in values:

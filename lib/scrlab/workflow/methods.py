@@ -115,9 +115,9 @@ class Outcome:
 
 def run_method(product: Product, params: Params) -> Outcome:
     """What notebooks 02 to 05 find for the polynomial and the GAM, without their tables and figures."""
-    names, confidence, rate = (
+    names, aim, rate = (
         [factor.name for factor in product.factors],
-        params.confidence,
+        params.aim,
         product.one_year_rate,
     )
 
@@ -128,16 +128,16 @@ def run_method(product: Product, params: Params) -> Outcome:
     valued = value_points(product, points, params.design_pairs // len(points), seed("fitting"))
     if params.adapts:
         guide, scr = fit_guide(valued, names), None
-        scenarios = aimed_scenarios(product, guide, params.scenarios, confidence, seed("scenarios"))
+        scenarios = aimed_scenarios(product, guide, params.scenarios, aim, seed("scenarios"))
         while pairs := next_round(params, valued, scr):
             valued += value_round(
-                product, guide, scenarios, confidence, pairs, valued.round.max() + 1, seed("rounds")
+                product, guide, scenarios, aim, pairs, valued.round.max() + 1, seed("rounds")
             )
             guide = next_guide(params, valued, names, guide)
             ac0 = controlled_ac0(product, guide.proxy, valued, seed("ac0"))
             if params.adaptive.precision:
                 scr = corrected_risk(
-                    LossModel(guide.proxy, *ac0, rate), scenarios, valued, confidence, seed("bootstrap")
+                    LossModel(guide.proxy, *ac0, rate), scenarios, valued, aim, seed("bootstrap")
                 ).scr
         weights, second, used = guide.weights, guide.proxy, int(valued.pairs.sum())
     else:
@@ -149,9 +149,7 @@ def run_method(product: Product, params: Params) -> Outcome:
         "ols": polynomial_fit(params, valued, names, weights).proxy,
         "gam": gam_fit(params, valued, names, weights).proxy,
     }
-    near = boundary_points(
-        list(proxies.values()), scenarios, confidence, params.validation.points, seed("boundary")
-    )
+    near = boundary_points(list(proxies.values()), scenarios, aim, params.validation.points, seed("boundary"))
     checks = value_checkpoints(product, near, params.validation.pairs, seed("boundary pairs"))
     risks = {
         name: method_risk(params, LossModel(proxy, *ac0, rate), scenarios, valued, second)
@@ -166,7 +164,9 @@ def method_risk(
     """The risk by a proxy: corrected by the valuations under the adaptive method, and as it is under the thesis's."""
     seed = stream(params.seed, "bootstrap")
     if params.adapts:
-        return corrected_risk(model, scenarios, valued, params.confidence, seed, guide)
+        return corrected_risk(
+            model, scenarios, valued, params.confidence, seed, guide, params.aim == params.confidence
+        )
     return measure_risk(model, scenarios, params.confidence, seed)
 
 
@@ -177,6 +177,12 @@ def doubts(params: Params, risk: Risk) -> list[str]:
     found = []
     if half > abs(scr.value) / 5:
         found.append(f"The SCR is uncertain by ±{half:,.0f}, over a fifth of its size, so it says little.")
+    if params.aim != params.confidence:
+        loss = ", so the SCR is uncorrected and its interval less sure" if params.adapts else ""
+        found.append(
+            f"The paths and the validation were aimed at {params.aim:g}, not at {params.confidence:g}{loss}. "
+            f"Set aim to {params.confidence:g} to simulate for this confidence."
+        )
     if risk.tvar.value < scr.value:
         found.append(
             "The tail value at risk is below the SCR, which only error can cause. Raise budget_pairs."

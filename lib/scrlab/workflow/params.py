@@ -1,9 +1,10 @@
 """The parameters' types and ranges. params/default.yaml holds their defaults and says what they mean."""
 
 import math
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -48,6 +49,33 @@ ProxyChoice = Literal["best", "ols", "gam", "te"]
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
+    __slots__ = ("_watch",)
+
+    def watched(self, read: set[str], prefix: str = "") -> Self:
+        """A copy that adds to `read` each dotted key that is asked of it, so that a stage knows its own inputs.
+
+        Dumping, copying or comparing a section reads all of it, and adds its prefix, such as "market.cir.".
+        """
+        inner = {
+            name: value.watched(read, f"{prefix}{name}.")
+            for name, value in self
+            if isinstance(value, Section)
+        }
+        copy = self.model_copy(update=inner)
+        keys = {
+            name: field.alias or name for name, field in type(self).model_fields.items() if name not in inner
+        }
+        names = {name: prefix + key for name, key in keys.items()} | {"__dict__": prefix}
+        object.__setattr__(copy, "_watch", (read, names))
+        return copy
+
+    if not TYPE_CHECKING:  # or mypy would let any attribute pass
+
+        def __getattribute__(self, name):
+            with suppress(AttributeError, KeyError):
+                read, names = object.__getattribute__(self, "_watch")
+                read.add(names[name])
+            return object.__getattribute__(self, name)
 
 
 class SeriesParams(Section):
@@ -195,6 +223,7 @@ class Params(Section):
     budget_pairs: Annotated[int, _within(1000, 2_000_000, whole=True)]
     scenarios: Annotated[int, _within(1000, 4_200_000, whole=True)]
     confidence: Annotated[float, _within(0.6, 0.9999)]
+    aim: Annotated[float, _within(0.6, 0.9999)]
     adaptive: AdaptiveParams
     data: DataParams
     market: MarketParams
@@ -221,13 +250,18 @@ class Params(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         # Five must lie beyond the quantile: under the adaptive method, in each scramble.
+        for name, level in (("confidence", self.confidence), ("aim", self.aim)):
+            if self.scenarios < (least := fewest_scenarios(level) * (SCRAMBLES if self.adapts else 1)):
+                raise ValueError(f"scenarios must be at least {least:,} at this {name}")
         five = fewest_scenarios(self.confidence)
-        if self.scenarios < (least := five * (SCRAMBLES if self.adapts else 1)):
-            raise ValueError(f"scenarios must be at least {least:,} at this confidence")
         if self.nested.enabled and self.nested.scenarios < five:
             raise ValueError(f"nested.scenarios must be at least {five:,} at this confidence")
         if self.adaptive.precision and not self.adapts:
             raise ValueError("adaptive.precision needs method: adaptive")
+        if self.adaptive.precision and self.aim != self.confidence:
+            raise ValueError(
+                f"adaptive.precision needs pairs aimed at the confidence; set aim to {self.confidence}"
+            )
         if self.adaptive.precision and self.adaptive.max_pairs < self.budget_pairs:
             raise ValueError("adaptive.max_pairs must be at least budget_pairs")
         if self.adapts and min(plan_budget(self.budget_pairs, self.adaptive.rounds)) < 50:
@@ -238,10 +272,11 @@ class Params(Section):
 
 
 def fill_by_method(values: dict[str, Any]) -> dict[str, Any]:
-    """Give dotted keys that are null the value that suits the method."""
+    """Give dotted keys that are null the value that suits the method and the other keys."""
     adapts = values["method"] != "thesis"
     search = values["proxies.ols.search"] or ("forward" if adapts else "subsets")
     suited = {
+        "aim": values["confidence"],
         "scenarios": 2**18 if adapts else 25_000,
         "proxies.ols.search": search,
         "proxies.ols.criterion": "robust_cp" if search == "forward" else "cp",

@@ -5,7 +5,7 @@ import warnings
 from scrlab.capital.adaptive import fitting_points
 from scrlab.errors import InputError, ScrlabWarning
 from scrlab.inputs import Source, load_equity, load_rates
-from scrlab.models import CIR
+from scrlab.models import CIR, HestonNandi, Market
 from scrlab.products import Plan, UnitLinked
 from scrlab.proxies import monomials
 from scrlab.proxies.regression import check_size
@@ -19,6 +19,13 @@ def check_recipe(params: Params) -> None:
     Plan(**params.product.model_dump(exclude={"shock_variance"}))
     if params.market.cir.a is not None and params.data.rates.source == Source():
         CIR(params.market.cir.a, 1, 1).risk_neutral(params.market.price_of_risk)
+    if (
+        None not in (given := params.market.hn_garch.model_dump()).values()
+        and params.data.equity.source == Source()
+    ):
+        Market(
+            CIR(1, 1, 1), 1, 0, HestonNandi(**given), 0, 0
+        )  # refuses an equity model that is not stationary
     factors, proxies = UnitLinked.FACTOR_NAMES, params.proxies
     rows = (
         fitting_points(params.budget_pairs, params.adaptive.rounds) if params.adapts else params.design_pairs

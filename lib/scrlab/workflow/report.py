@@ -44,10 +44,18 @@ def _blocks(notebook: Path) -> Iterator[str]:
                 yield f"<pre>{text}</pre>"
 
 
-def write_report(folder: RunFolder, title: str) -> None:
-    summary, lead = folder.read_json("summary.json"), folder.path / _LEAD_FIGURE
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    page = jinja2.Template(template, autoescape=True).render(
+def render(template: str, **values: Any) -> str:
+    """A page from pages/, in which the values stay text."""
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("pages")), autoescape=True
+    )
+    return pages.get_template(template).render(values)
+
+
+def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any]) -> None:
+    lead = folder.path / _LEAD_FIGURE
+    page = render(
+        "run.html.jinja",
         title=title,
         summary=summary,
         rows=result_rows(summary),

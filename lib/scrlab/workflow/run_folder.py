@@ -1,68 +1,52 @@
-"""The folder in which a run's stages leave their results, for each other and for the user."""
+"""The folder in which a run's stages leave their results, for each other and for the user.
+
+A stage's record holds its *basis*: the parameters that it read, the earlier results that it loaded, and the
+code that ran. Its results hold for as long as the basis does.
+"""
 
 import io
-import json
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
-from scrlab.errors import InputError
+from scrlab.workflow.folder import Damaged, Folder, as_json
+from scrlab.workflow.params import Params
+from scrlab.workflow.provenance import digest, file_digest, software
 
-FORMAT_VERSION = 1
 STAGES = ("01_calibrate", "02_simulate_shocks", "03_project_pvfp", "04_fit_proxies", "05_compare_scr")
-_MARKER = ".scrlab-run"
+# Of a finished run. They are written from the last to the first, and removed in this order.
+SIGNS = ("summary.json", "provenance.json", "report.html")
 
 
-@dataclass(frozen=True)
-class RunFolder:
-    path: Path
+def record_name(stage: str) -> str:
+    return f"stages/{stage}.record.json"
 
-    def claim(self) -> None:
-        """Make the folder, or make sure that it is empty or ours."""
-        ours = (self.path / _MARKER).exists()
-        if self.path.exists() and not ours and (self.path.is_file() or any(self.path.iterdir())):
-            raise InputError(
-                f"{self.path} is not a run folder and is not empty. Choose a new or empty folder."
-            )
-        self.write(_MARKER, "scrlab replaces its results in this folder when it runs here again.\n")
 
-    def write(self, name: str, content: str | bytes) -> None:
-        """Write a file whole or not at all."""
-        target = self.path / name
-        partial = target.with_name(f".{target.name}.partial")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
-            os.replace(partial, target)
-        except OSError as error:
-            raise InputError(f"Cannot write {target}: {error.strerror}. Choose another run folder.") from None
+class RunFolder(Folder):
+    kind = "run"
 
-    def write_json(self, name: str, content: Mapping[str, Any], indent: int | None = None) -> None:
-        record = {"format_version": FORMAT_VERSION, **content}
-        self.write(name, json.dumps(record, indent=indent, allow_nan=False) + "\n")
+    def write_params(self, params: Params) -> None:
+        self.write(
+            "params.yaml",
+            yaml.safe_dump(params.to_dict(), sort_keys=False, default_flow_style=None, width=110),
+        )
 
-    def read_json(self, name: str) -> dict[str, Any]:
-        try:
-            record: dict[str, Any] = json.loads((self.path / name).read_bytes())
-        except ValueError:
-            raise InputError(f"{self.path / name} is damaged. Run the chain again from the start.") from None
-        if record.get("format_version") != FORMAT_VERSION:
-            raise InputError(f"{self.path / name} was written by a newer scrlab. Upgrade scrlab to read it.")
-        return record
+    def save(
+        self,
+        stage: str,
+        results: Mapping[str, Any],
+        files: Mapping[str, bytes],
+        notes: Mapping[str, Any],
+    ) -> None:
+        """Store a stage in place of its old results.
 
-    def save(self, stage: str, results: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
-        """Store a stage, in place of its old results and of all that were computed from them.
-
-        Arrays, and the fields of dataclasses, go to an NPZ file. The rest goes to a JSON file, which comes
-        last and marks the stage as done. A dataclass loads again as a dict of its fields.
+        Arrays, and the fields of dataclasses, go to an NPZ file, and the other results to a JSON file. A
+        dataclass loads again as a dict of its fields. The record, with `notes`, comes last and marks the stage as done.
         """
-        self._forget(stage)
-        for name, content in files.items():
-            self.write(name, content)
         arrays: dict[str, Any] = {}
         plain = {}
         for key, value in results.items():
@@ -72,39 +56,92 @@ class RunFolder:
                 arrays[key] = value
             else:
                 plain[key] = value
-        if arrays:
-            np.savez(buffer := io.BytesIO(), **arrays)
-            self.write(f"stages/{stage}.npz", buffer.getvalue())
-        self.write_json(f"stages/{stage}.json", plain | {"files": list(files)})
+        np.savez(buffer := io.BytesIO(), **arrays)
+        stored = {f"stages/{stage}.npz": buffer.getvalue(), f"stages/{stage}.json": as_json(plain).encode()}
+        hashes = {name: digest(content) for name, content in {**files, **stored}.items()}
+        self.forget(stage)
+        for name, content in {**files, **stored}.items():
+            self.write(name, content)
+        whole = digest("".join(hashes[name] for name in stored))
+        self.write_json(record_name(stage), {**notes, "files": hashes, "digest": whole})
+
+    def add_notebook(self, stage: str, source: bytes, executed: bytes) -> None:
+        """Complete a stored stage with the notebook that made it. Only then can it be reused."""
+        record = self.read_stage(stage)
+        self.write(f"{stage}.ipynb", executed)
+        record["files"][f"{stage}.ipynb"], record["basis"]["notebook"] = digest(executed), digest(source)
+        self.write_json(record_name(stage), record)
 
     def read_stage(self, stage: str) -> dict[str, Any]:
-        """A finished stage's results, less its arrays."""
-        if not (self.path / f"stages/{stage}.json").is_file():
-            raise InputError(
-                f"{self.path} has no results of {stage} yet. Run that notebook to its end first."
-            )
-        return self.read_json(f"stages/{stage}.json")
+        """A finished stage's record."""
+        if not (self.path / record_name(stage)).is_file():
+            raise Damaged(f"{self.path} has no results of {stage} yet. Run that notebook to its end first.")
+        return self.read_json(record_name(stage))
 
     def load(self, stage: str) -> dict[str, Any]:
-        results = self.read_stage(stage)
-        if (arrays := self.path / f"stages/{stage}.npz").is_file():
-            with np.load(arrays) as stored:
-                for key, array in stored.items():
-                    name, _, field = key.partition(".")
-                    holder = results.setdefault(name, {}) if field else results
-                    holder[field or name] = array if array.ndim else array.item()
+        hashes, plain, arrays = self.read_stage(stage)["files"], f"stages/{stage}.json", f"stages/{stage}.npz"
+        for name in (plain, arrays):
+            if file_digest(self.path / name) != hashes[name]:
+                raise Damaged(f"{self.path / name} is missing or damaged. Run {stage} again.")
+        results = self.read_json(plain)
+        with np.load(self.path / arrays) as stored:
+            for key, array in stored.items():
+                name, _, field = key.partition(".")
+                holder = results.setdefault(name, {}) if field else results
+                holder[field or name] = array if array.ndim else array.item()
         return results
 
-    def _forget(self, first: str) -> None:
-        """Remove what scrlab wrote from stage `first` on, the signs of a finished run first."""
-        names = ["summary.json", "report.html"]
-        for stage in reversed(STAGES[STAGES.index(first) :]):
-            names += [f"stages/{stage}.json", f"stages/{stage}.npz", f"{stage}.ipynb"]
-            try:
-                listed = self.read_json(f"stages/{stage}.json")["files"]
-            except (OSError, InputError):
-                continue
-            names += [name for name in listed if Path(name).parent.name in ("figures", "tables")]
-        for name in names:
-            if (path := self.path / name).resolve().is_relative_to(self.path.resolve()):
-                path.unlink(missing_ok=True)
+    def change(self, basis: Mapping[str, Any], values: Mapping[str, Any]) -> str | None:
+        """The first input of a `basis` that is no longer what it was. `values` are today's `fingerprints`."""
+        for key, value in basis["params"].items():
+            if key not in values or values[key] != value:
+                return key
+        for stage, loaded in basis["loaded"].items():
+            if self._record(stage).get("digest") != loaded:
+                return f"the results of {stage}"
+        return None
+
+    def why_rerun(self, stage: str, values: Mapping[str, Any], source: bytes) -> str | None:
+        """Why the notebook `source` must run ("" if it never has), or None if its stored results serve."""
+        record = self._record(stage)
+        if "notebook" not in (basis := record.get("basis", {})):
+            return ""
+        if changed := self.change(basis, values):
+            return f"{changed} changed"
+        if basis["notebook"] != digest(source):
+            return "the notebook changed"
+        if basis["software"] != software():
+            return "scrlab or a package changed"
+        for name, known in (basis["modules"] | record["files"]).items():
+            if file_digest(self.path / name) != known:
+                return f"{name} changed"
+        return None
+
+    def forget_stale(self, after: str, values: Mapping[str, Any]) -> None:
+        """Remove the later stages whose results no longer hold."""
+        for stage in STAGES[STAGES.index(after) + 1 :]:
+            if (record := self._record(stage)) and self.change(record["basis"], values):
+                self.forget(stage)
+
+    def forget(self, stage: str) -> None:
+        """Remove what scrlab wrote for a stage, and first of all the signs of a finished run."""
+        shown = [
+            name
+            for name in self._record(stage).get("files", ())
+            if Path(name).parent.name in ("figures", "tables")
+        ]
+        # The record goes last, so that an interruption leaves no file that is not on its list.
+        self.remove(
+            *SIGNS,
+            f"stages/{stage}.npz",
+            f"stages/{stage}.json",
+            f"{stage}.ipynb",
+            *shown,
+            record_name(stage),
+        )
+
+    def _record(self, stage: str) -> dict[str, Any]:
+        try:
+            return self.read_stage(stage)
+        except Damaged:
+            return {}

@@ -1,7 +1,6 @@
 """A notebook's handle on its run: the parameters, earlier results, and a place for its own."""
 
 import ast
-import hashlib
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import yaml
 from IPython import get_ipython
 
 from scrlab.errors import InputError, ScrlabWarning
@@ -23,8 +21,9 @@ from scrlab.workflow.calibration import build_product
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_recipe
-from scrlab.workflow.run_folder import STAGES, RunFolder
-from scrlab.workflow.summary import summarise
+from scrlab.workflow.provenance import fingerprints, provenance, software, user_modules
+from scrlab.workflow.run_folder import SIGNS, STAGES, RunFolder
+from scrlab.workflow.summary import summarise, write_summary
 from scrlab.workflow.workspace import outputs_folder
 
 if TYPE_CHECKING:
@@ -36,16 +35,20 @@ _show_other_warning = warnings.showwarning
 class Stage:
     """One notebook's part of a run. `start_run` and `continue_run` make one.
 
-    Nothing is stored until `finish`, so a notebook that fails leaves the earlier run as it was.
+    It notes which parameters and earlier results the notebook reads, since a rerun is needed only when one of
+    those changes. Nothing is stored until `finish`, so a notebook that fails leaves its old results as they were.
     """
 
     def __init__(self, name: str, folder: RunFolder, params: Params) -> None:
-        self.name, self.params = name, params
         self._folder, self._started = folder, time.perf_counter()
+        self._values, self._read = fingerprints(provenance(params)), set[str]()
+        self._loaded: dict[str, str] = {}
+        self._given = params
+        self.name, self.params = name, params.watched(self._read)
         self.seconds: dict[str, float] = {}
         self._files: dict[str, bytes] = {}
         self._warnings: list[str] = []
-        self._basis = self._earlier_results()
+        self._check_earlier_stages(self._values)
         if get_ipython():
             warnings.simplefilter("always", ScrlabWarning)
             warnings.showwarning = self._show_warning
@@ -56,6 +59,7 @@ class Stage:
 
     def load(self, stage: str) -> dict[str, Any]:
         """What the notebook of that name passed to `finish`."""
+        self._loaded.setdefault(stage, self._folder.read_stage(stage)["digest"])
         return self._folder.load(stage)
 
     def product(self) -> UnitLinked:
@@ -83,7 +87,7 @@ class Stage:
 
     def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
         """Show a table with numbers in the format `spec`, or that of their column; keep it in full for tables/."""
-        self._files[f"tables/{self.name[:2]}_{name}.csv"] = frame.to_csv(lineterminator="\n").encode()
+        self._files[f"tables/{self.name[:2]}_{name}.csv"] = display.to_csv(frame).encode()
         display.show_table(frame, spec, columns)
 
     def figure(self, name: str, figure: "Figure") -> None:
@@ -102,25 +106,40 @@ class Stage:
 
     def finish(self, summary: Mapping[str, Any], **results: Any) -> None:
         """Store `results` for later stages and `summary` for summary.json, which the last stage writes."""
-        if self._earlier_results() != self._basis:
-            raise InputError(
-                "An earlier notebook has run again since this one began. Run this one from the top."
-            )
-        if self.name == STAGES[0]:
-            text = yaml.safe_dump(self.params.to_dict(), sort_keys=False, default_flow_style=None, width=110)
-            self._files["params.yaml"] = text.encode()
-            results["params_hash"] = _hash(text.encode())
-        notes = {
-            "summary": summary,
-            "warnings": self._warnings,
-            "seconds": time.perf_counter() - self._started,
+        folder, groups = self._folder, tuple(key for key in self._read if key[-1:] in ("", "."))
+        basis = {
+            "params": {
+                key: value
+                for key, value in self._values.items()
+                if key in self._read or key.startswith(groups)
+            },
+            "loaded": self._loaded,
+            "software": software(),
+            "modules": user_modules(),
         }
-        self._folder.save(self.name, results | notes, self._files)
-        if self.name == STAGES[-1]:
-            self._folder.write_json("summary.json", summarise(self._folder, self.params), indent=2)
+        with folder.claimed():
+            params = self._given if self.name == STAGES[0] else load_params(folder.path / "params.yaml")
+            values = fingerprints(record := provenance(params))
+            if changed := folder.change(basis, values):
+                raise InputError(f"{changed} changed after this notebook began. Run it again from the top.")
+            self._check_earlier_stages(values)
+            folder.remove(*SIGNS)
+            if self.name == STAGES[0]:
+                folder.write_params(params)
+            notes: dict[str, Any] = {"summary": summary, "warnings": self._warnings, "basis": basis}
+            notes["seconds"] = time.perf_counter() - self._started
+            folder.save(self.name, results | {"summary": summary}, self._files, notes)
+            folder.forget_stale(self.name, values)
+            # `scrlab run` has the report to write before the run may look finished.
+            if self.name == STAGES[-1] and not folder.locked_for_us:
+                write_summary(folder, summarise(folder, params), record)
 
-    def _earlier_results(self) -> list[dict[str, Any]]:
-        return [self._folder.read_stage(stage) for stage in STAGES[: STAGES.index(self.name)]]
+    def _check_earlier_stages(self, values: Mapping[str, Any]) -> None:
+        for stage in STAGES[: STAGES.index(self.name)]:
+            if changed := self._folder.change(self._folder.read_stage(stage)["basis"], values):
+                raise InputError(
+                    f"{changed} changed after {stage} ran. Run the notebooks again from that one."
+                )
 
     def _show_warning(self, message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
         if issubclass(category, ScrlabWarning):
@@ -135,31 +154,23 @@ def start_run(params: str | Path, overrides: Mapping[str, Any] | None, run_dir: 
     checked = load_params(params, overrides)
     check_recipe(checked)
     folder = _folder(run_dir)
-    folder.claim()
-    return Stage(STAGES[0], folder, checked)
+    with folder.claimed():
+        return Stage(STAGES[0], folder, checked)
 
 
 def continue_run(name: str, run_dir: str | Path | None) -> Stage:
     """Open a later stage, with the parameters that the first one stored."""
     _refuse_stray_parameters()
     folder = _folder(run_dir)
-    stored = folder.path / "params.yaml"
-    expected = folder.read_stage(STAGES[0])["params_hash"]
-    if not stored.is_file() or _hash(stored.read_bytes()) != expected:
-        raise InputError(
-            f"{stored} has changed since the run began. Run again from {STAGES[0]}, with that file."
-        )
-    return Stage(name, folder, load_params(stored))
+    folder.read_stage(STAGES[0])
+    with folder.claimed():
+        return Stage(name, folder, load_params(folder.path / "params.yaml"))
 
 
 def _folder(run_dir: str | Path | None) -> RunFolder:
     return RunFolder(
         outputs_folder() / "notebooks" if run_dir is None else Path(str(run_dir)).expanduser().resolve()
     )
-
-
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def _refuse_stray_parameters() -> None:

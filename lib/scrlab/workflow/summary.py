@@ -27,13 +27,18 @@ def caveat(summary: Mapping[str, Any]) -> str:
 def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
     """Merge what the stages have to say."""
     summary: dict[str, Any] = {"scrlab_version": __version__}
-    summary |= params.model_dump(include={"seed", "conventions", "method", "confidence"})
+    summary |= params.model_dump(include={"seed", "conventions", "method", "confidence", "aim"})
     records = {stage: folder.read_stage(stage) for stage in STAGES}
     for record in records.values():
         summary = _merge(summary, record["summary"])
     summary["warnings"] = [text for record in records.values() for text in record["warnings"]]
     summary["seconds"] = {stage[3:]: record["seconds"] for stage, record in records.items()}
     return summary
+
+
+def write_summary(folder: RunFolder, summary: Mapping[str, Any], provenance: Mapping[str, Any]) -> None:
+    folder.write_json("provenance.json", provenance, indent=2)
+    folder.write_json("summary.json", summary, indent=2)
 
 
 def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

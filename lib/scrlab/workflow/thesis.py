@@ -1,8 +1,9 @@
 """Our figures beside those printed in Shianti Larcher's thesis. Nothing is computed from the printed ones."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,14 +19,29 @@ from scrlab.workflow.workspace import BUNDLE
 
 _PRINTED = Path(__file__).with_name("printed")
 _EXPLAINED = 3  # standard errors of a difference; of two dozen figures, one may well stray beyond 2
+# What the printed valuations, proxies and capital depend on. Random numbers and extra checks are free.
+_VALUES = (
+    "conventions",
+    "method",
+    "data",
+    "market",
+    "product",
+    "validation.pairs",
+    "validation.levels",
+    "validation.extra_points",
+)
+_PROXIES = (*_VALUES, "budget_pairs", "proxies.ols", "proxies.gam.terms")
+_DECIDING = {
+    "values": _VALUES,
+    "proxies": _PROXIES,
+    "capital": (*_PROXIES, "scenarios", "confidence", "proxies.aggregation"),
+}
 
 
-def reproduces_thesis(params: Params) -> bool:
-    """Whether a run is the thesis's own, but for its random numbers and any extra proxy or check."""
-    free: Any = {"seed": True, "product": {"deaths"}, "proxies": {"te", "headline"}, "nested": True}
-    free |= {"adaptive": True, "validation": {"points", "limits"}}
-    thesis = load_params(BUNDLE / "params" / "thesis.yaml")
-    return params.model_dump(exclude=free) == thesis.model_dump(exclude=free)
+def reproduces_thesis(params: Params, part: Literal["values", "proxies", "capital"] = "capital") -> bool:
+    """Whether a run is the thesis's own as far as `part`, but for its random numbers and any extra proxy or check."""
+    thesis = load_params(BUNDLE / "params" / "thesis.yaml", {"product.deaths": params.product.deaths})
+    return all(attrgetter(key)(params) == attrgetter(key)(thesis) for key in _DECIDING[part])
 
 
 def beside_table_7_4(table: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:

@@ -25,10 +25,10 @@ def notebook_path(name: str) -> Path:
     return (workspace() or BUNDLE) / "notebooks" / f"{name}.ipynb"
 
 
-def presets(packaged_only: bool = False) -> dict[str, Path]:
-    """The presets by name. A workspace's own stand in for the package's."""
+def presets(packaged_only: bool = False, kind: str = "params") -> dict[str, Path]:
+    """The presets by name, or those of the folder `kind`. A workspace's own stand in for the package's."""
     folders = [BUNDLE] if packaged_only else [BUNDLE, workspace() or BUNDLE]
-    return {path.stem: path for folder in folders for path in sorted((folder / "params").glob("*.yaml"))}
+    return {path.stem: path for folder in folders for path in sorted((folder / kind).glob("*.yaml"))}
 
 
 def init_workspace(folder: Path) -> list[Path]:
@@ -37,7 +37,7 @@ def init_workspace(folder: Path) -> list[Path]:
         [
             *BUNDLE.glob("notebooks/*.ipynb"),
             *BUNDLE.glob("notebooks/studies/*.ipynb"),
-            *BUNDLE.glob("params/*.yaml"),
+            *BUNDLE.glob("params/**/*.yaml"),
         ]
     )
     copies = [folder / path.relative_to(BUNDLE) for path in originals]

@@ -1,0 +1,126 @@
+"""Figures of a sweep. Its table has the columns scr.value, scr.low and scr.high, and one for each varied key."""
+
+import textwrap
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from scrlab.plots.style import BLUE, GREEN, INK, MONEY, ORANGE, PURPLE, RED, SKY, panels, styled, thousands
+
+_COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
+_SCR = f"SCR with its 95% interval ({MONEY})"
+
+
+def _text(value: Any) -> str:
+    """A user's value as a label, in which $ starts no formula."""
+    plain = f"{value:,.10g}" if _numeric([value]) else "none" if pd.isna(value) else str(value)
+    return (
+        textwrap.shorten(plain, 60, placeholder="…").replace("$", r"\$")
+        if " " in plain
+        else plain[-60:].replace("$", r"\$")
+    )
+
+
+def _numeric(values: Iterable[Any]) -> bool:
+    return all(isinstance(v, int | float | np.number) and not isinstance(v, bool) and v == v for v in values)
+
+
+def _levels(column: pd.Series) -> tuple[list[Any], np.ndarray]:
+    """A key's values, ascending if they are numbers, and each row's place among them."""
+    places, levels = pd.factorize(column, sort=_numeric(column), use_na_sentinel=False)
+    return list(levels), places
+
+
+def _half_widths(table: pd.DataFrame) -> np.ndarray:
+    return ((table["scr.high"] - table["scr.low"]) / 2).to_numpy(float)
+
+
+def _tick(axes: Axes, along: str, places: Iterable[float], levels: list[Any]) -> None:
+    """Label the places along "x" or "y", or every few of them if there are many."""
+    step, labels = -(-len(levels) // 12), list(map(_text, levels))
+    crowded = along == "x" and sum(map(len, labels[::step])) > 45
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
+    getattr(axes, f"set_{along}ticks")(list(places)[::step], labels[::step], **slant)
+
+
+@styled
+def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None) -> Figure:
+    """The SCR against the key `x`, with a line for each value of the key `by`, and the width of its interval."""
+    figure, (value, width) = panels(2, height=3.5, width_ratios=(3, 2))
+    levels, places = _levels(table[x])
+    ordered = _numeric(levels) and x != "seed"
+    spots = np.array(levels if ordered else range(len(levels)), float)
+    groups, member = _levels(table[by]) if by else ([None], np.zeros(len(table)))
+    many = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(groups)))
+    looks = zip(_COLOURS if len(groups) <= len(_COLOURS) else many, cycle("os^Dv"), strict=False)
+    scr, half = table["scr.value"].to_numpy(float), _half_widths(table)
+    for number, (group, (colour, marker)) in enumerate(zip(groups, looks, strict=False)):
+        rows = np.flatnonzero(member == number)
+        rows = rows[np.argsort(places[rows])]
+        at = spots[places[rows]] + (0 if ordered else 0.3 * (number + 0.5) / len(groups) - 0.15)
+        look: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 4,
+            "linestyle": "-" if ordered else "",
+        }
+        value.errorbar(at, scr[rows], half[rows], capsize=3, label=" " + _text(group), **look)
+        width.plot(at, half[rows], **look)
+    for axes in (value, width):
+        if ordered and spots[0] > 0 and spots[-1] > 10 * spots[0] and np.ptp(np.diff(spots)) > spots[0] / 100:
+            axes.set_xscale("log")
+            axes.minorticks_off()
+        _tick(axes, "x", spots, levels)
+        axes.set_xlabel(x)
+        thousands(axes.yaxis)
+    value.set(title="The SCR", ylabel=_SCR)
+    width.set(title="Its precision", ylabel=f"Half-width of the interval ({MONEY})", ylim=(0, None))
+    if by:
+        figure.legend(title=by, loc="outside right center", ncols=-(-len(groups) // 16))
+    return figure
+
+
+@styled
+def sweep_heat_figure(table: pd.DataFrame, x: str, y: str) -> Figure:
+    """The SCR over two keys. Cells that have room show it with the half-width of its interval."""
+    (across, columns), (up, rows) = _levels(table[x]), _levels(table[y])
+    scr, half = np.full((2, len(up), len(across)), np.nan)
+    scr[rows, columns], half[rows, columns] = table["scr.value"].to_numpy(float), _half_widths(table)
+    figure, (axes,) = panels(1, height=min(1.3 + 0.55 * len(up), 8))
+    image = axes.imshow(scr, cmap="cividis", origin="lower", aspect="auto", interpolation="nearest")
+    if max(scr.shape) <= 12:
+        for (row, column), amount in np.ndenumerate(scr):
+            done = not np.isnan(amount)
+            text = f"{amount:,.0f}\n± {half[row, column]:,.0f}".replace("-", "\u2212") if done else "failed"
+            ink = (
+                "white"
+                if done and amount - np.nanmin(scr) <= 0.55 * (np.nanmax(scr) - np.nanmin(scr))
+                else "black"
+            )
+            axes.text(column, row, text, ha="center", va="center", color=ink)
+    _tick(axes, "x", range(len(across)), across)
+    _tick(axes, "y", range(len(up)), up)
+    axes.set(title="The SCR, ± the half-width of its 95% interval", xlabel=x, ylabel=y)
+    axes.grid(visible=False)
+    thousands(figure.colorbar(image, label=f"SCR ({MONEY})").ax.yaxis)
+    return figure
+
+
+@styled
+def sweep_cases_figure(table: pd.DataFrame, label: str) -> Figure:
+    """The SCR of each case, beside its entry in the column `label`."""
+    figure, (axes,) = panels(1, height=1 + 0.28 * len(table))
+    rows = np.arange(len(table))
+    axes.errorbar(
+        table["scr.value"].to_numpy(float), rows, xerr=_half_widths(table), fmt="o", color=BLUE, capsize=3
+    )
+    axes.set_yticks(rows, list(map(_text, table[label])))
+    axes.set(xlabel=_SCR, ylim=(len(table) - 0.5, -0.5))
+    thousands(axes.xaxis)
+    return figure
