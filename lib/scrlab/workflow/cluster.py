@@ -1,6 +1,7 @@
 """A dask.distributed cluster: our own on the loopback interface, or one that is already running."""
 
 import logging
+import signal
 import sys
 import warnings
 from collections import deque
@@ -76,6 +77,7 @@ def connect(workers: int | None, scheduler: str | None, tasks: int = MAX_WORKERS
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
+            client.run(_leave_interrupts_to_us)
         else:
             threads = 1
             try:
@@ -92,6 +94,11 @@ def connect(workers: int | None, scheduler: str | None, tasks: int = MAX_WORKERS
             yield Cluster(client, threads)
         except CancelledError:
             raise RunError("The connection to the scheduler was lost before the work was done.") from None
+
+
+def _leave_interrupts_to_us() -> None:
+    """Ctrl-C reaches every process of the terminal, and a worker would answer it with a traceback."""
+    signal.signal(signal.SIGINT, lambda *_: None)
 
 
 def require_scrlab(source_hash: str) -> None:
