@@ -134,6 +134,23 @@ def sweep(
 
 
 @app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or text file, or an .xlsx workbook.")],
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of values.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Else the first sheet that fits.")] = None,
+    date_order: Annotated[
+        str, typer.Option(metavar="dmy|mdy", help="Whether the day or the month comes first.")
+    ] = "auto",
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show what is read from a series, curve, life table, portfolio or file of points, and how."""
+    from scrlab.inputs import inspect_file
+
+    found = inspect_file(file, column, sheet, date_order)
+    print(found.to_json() if as_json else found)
+
+
+@app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder to work in.")]) -> None:
     """Copy the notebooks and presets into a folder, for editing. Run in that folder, scrlab uses them."""
     from scrlab.workflow.workspace import init_workspace

@@ -1,89 +1,117 @@
-"""A date/value file as a series in ascending order, in the file's own unit."""
+"""A file's values by date, and the warnings that any series may earn."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from scrlab.errors import InputError
-from scrlab.inputs.cells import DateOrder, is_date, is_missing, is_number, read_dates, read_numbers
-from scrlab.inputs.text import Row, Table, heading, read_table
+from scrlab.errors import InputError, warn
+from scrlab.inputs.dates import decode_dates, is_date, join_date_parts, read_dates
+from scrlab.inputs.files import Source
+from scrlab.inputs.layout import Axis, Column, find_columns, named, only, preferred
+from scrlab.inputs.table import Misfit, Size, Table
+from scrlab.inputs.words import DATE, phrases
+
+DATES = Axis("dates", "2006-12-29,3.725", is_date, DATE, lambda _: True)
+# The longest usual gap in days, and the observations in a year.
+FREQUENCIES = {"daily": (4, 252), "weekly": (8, 52), "monthly": (35, 12), "quarterly": (95, 4)}
+
+_ADJUSTED = phrases("adj(?:usted)? ?close|chiusura aggiustata|cierre ajustado|cloture ajustee")
+CLOSE = phrases(
+    "close(?: last| price)?|closing(?: price)?|last(?: price)?|px last|price|ultimo|chiusura|prezzo|zuletzt",
+    "schluss(?:kurs)?|dernier|cloture|cierre|fechamento|laatste|slot(?:koers)?|zamkniecie|τελευταια|κλεισιμο",
+)
 
 
-@dataclass(frozen=True, eq=False)
-class FileSeries:
-    values: pd.Series  # NaN where the file marks a value as missing; a date that repeats is there twice
-    marked_percent: bool  # the header or the cells say that the values are percentages
+def dated_columns(table: Table) -> list[Column]:
+    try:
+        return find_columns(join_date_parts(table) or table, DATES)
+    except Misfit:
+        if (decoded := decode_dates(table)) is None:
+            raise
+        return find_columns(decoded, DATES)
 
 
-def read_series(
-    path: Path, key: str, column: str | None, date_order: DateOrder, preferred: Sequence[str] = ()
-) -> FileSeries:
-    """Read the column of dates and one column of numbers, passing over titles and footnotes.
+def choose_series(columns: Sequence[Column], wanted: str | None) -> Column:
+    """The column that was named. Of a day's prices, the close, adjusted if that differs."""
+    columns = named(columns, wanted)
+    adjusted, close = preferred(columns, _ADJUSTED, CLOSE), preferred(columns, CLOSE, _ADJUSTED)
+    return only(close if adjusted[0].cells == close[0].cells else adjusted)
 
-    Of several columns of numbers, `column` names the one, or else the first of the `preferred` headings
-    that is there. Messages name the parameters under `key`.
-    """
-    table = read_table(path)
-    found = Counter(j for row in table.rows[:200] for j, cell in enumerate(row.cells) if is_date(cell))
-    if not found:
+
+def read_series(column: Column, source: Source, size: Size) -> pd.Series:
+    """In ascending order and the file's own unit. A missing value is NaN, and a repeated date is there twice."""
+    dates = read_dates(column.table, [(row, column.axis) for row in column.rows], source.date_order)
+    series = pd.Series(column.values(size), pd.DatetimeIndex(dates)).sort_index(kind="stable")
+    if series.isna().all():
         raise InputError(
-            f"{path} has no column of dates. Give one row for each date, as in 2006-12-29,3.725. "
-            "If a spreadsheet saved them as numbers like 39080, format the column as dates and save again."
+            f"{column.table}: {column.name!r} has no values. Check {column.table.option('column')}."
         )
-    when = min(j for j in found if 2 * found[j] > max(found.values()))
-    dated = [i for i, row in enumerate(table.rows) if is_date(row[when])]
-    above = [row for row in table.rows[: dated[0]] if len(row.cells) > 1]
-    # A row with a garbled date must not pass for a title or a footnote.
-    rows = [
-        row
-        for i, row in enumerate(table.rows)
-        if (dated[0] <= i <= dated[-1] and all(row.cells != header.cells for header in above))
-        or (re.match(r"\d.*\d", row[when]) and sum(map(is_number, row.cells[when + 1 :])))
-    ]
-    which = _value_column(table, above, rows, when, key, column, preferred)
-    for row in rows if above else ():
-        table.check_width(row, max(above, key=lambda header: len(header.cells)))
-
-    dates = pd.DatetimeIndex(read_dates(table, rows, when, date_order, f"{key}.date_order"))
-    present = [not is_missing(row[which]) for row in rows]
-    values = pd.Series(float("nan"), dates)
-    values[present] = read_numbers(table, [row for row in rows if not is_missing(row[which])], which)
-    texts = " ".join(row[which] for row in (*above, *rows[:50]))
-    percent = re.search(r"%|pct|per ?cent|prozent", texts, re.IGNORECASE)
-    return FileSeries(values.sort_index(kind="stable"), bool(percent))
+    return series
 
 
-def _value_column(
-    table: Table,
-    above: Sequence[Row],
-    rows: Sequence[Row],
-    when: int,
-    key: str,
-    column: str | None,
-    preferred: Sequence[str],
-) -> int:
-    sample = rows[:: max(1, len(rows) // 200)]
-    width = max(len(row.cells) for row in sample)
-    numeric = [j for j in range(width) if j != when and any(is_number(row[j]) for row in sample)]
-    if not numeric:
-        raise InputError(f"{table.path} has dates, but no column of numbers beside them.")
-    for name in [column] if column else preferred:
-        named = [j for j in numeric if any(heading(row[j]) == heading(name) for row in above)]
-        if len(named) == 1:
-            return named[0]
-    if len(numeric) == 1 and not column:
-        return numeric[0]
-    if not above:
-        raise InputError(
-            f"{table.path} has no header. Add a row of column names, and give one as {key}.column."
+def observed(series: pd.Series, name: str) -> pd.Series:
+    """One value for each date that has one."""
+    if missing := int(series.isna().sum()):
+        warn(
+            f"{name}: {missing:,} date(s) with no value are left out, from {series.isna().idxmax():%Y-%m-%d}."
         )
-    for row in rows:
-        table.check_width(row, max(above, key=lambda header: len(header.cells)))
-    header = max(above[::-1], key=lambda row: len({row[j] for j in numeric} - {""}))
-    problem = f"has no single column {column!r}" if column else "has several columns of numbers"
-    names = ", ".join(repr(header[j]) for j in numeric)
-    raise InputError(f"{table.path} {problem}. Set {key}.column to one of {names}.")
+    series = series.dropna()
+    if (repeated := series.index.duplicated()).any():
+        clash = series.groupby(level=0).nunique() > 1
+        if clash.any():
+            raise InputError(f"{name}: {clash.idxmax():%Y-%m-%d} has two different values. Keep one of them.")
+        warn(
+            f"{name}: {repeated.sum():,} repeated row(s) count once, from {series.index[repeated][0]:%Y-%m-%d}."
+        )
+    return series[~repeated]
+
+
+def frequency(series: pd.Series, name: str) -> str:
+    """One of FREQUENCIES, or else words for the usual gap. Warns of a much longer gap."""
+    if len(series) < 2:
+        return "single"
+    gaps = np.diff(series.index.to_numpy()) / np.timedelta64(1, "D")
+    usual = np.median(gaps)
+    for label, (most, _) in FREQUENCIES.items():
+        if most / 1.4 - 2 <= usual <= most:
+            if (long := int((gaps > most + (7 if label == "daily" else 3)).sum())) > 0:
+                day, more = (
+                    series.index[gaps.argmax()],
+                    f", as do {long - 1:,} shorter ones" if long > 1 else "",
+                )
+                warn(
+                    f"{name}: a gap of {gaps.max():.0f} days after {day:%Y-%m-%d} counts as one {label} step{more}."
+                )
+            return label
+    return "annual" if 360 <= usual <= 370 else f"{usual:g} days apart"
+
+
+def _warn_if_stale(series: pd.Series, name: str, most: int) -> None:
+    starts = np.flatnonzero(np.diff(series.to_numpy(), prepend=np.nan, append=np.nan) != 0)
+    if (runs := np.diff(starts)).max() > most:
+        day = series.index[starts[runs.argmax()]]
+        warn(
+            f"{name}: the value is the same on {runs.max():,} dates in a row from {day:%Y-%m-%d}, and may be stale."
+        )
+
+
+def check_prices(prices: pd.Series, name: str) -> None:
+    """Warn of stale prices and of jumps. Markets close for a week at most."""
+    _warn_if_stale(prices, name, most=6)
+    moves = np.abs(np.diff(np.log(prices.to_numpy())))
+    if moves.size and moves.max() > max(np.log(1.5), 10 * np.median(moves)):
+        day = prices.index[moves.argmax() + 1]
+        warn(f"{name}: the price jumps by a factor of {np.exp(moves.max()):.3g} on {day:%Y-%m-%d}. Check it.")
+
+
+def check_rates(rates: pd.Series, name: str) -> None:
+    """Warn of stale rates and of jumps. `rates` are decimals; a step of 0.75 points is a central bank's."""
+    _warn_if_stale(rates, name, most=20)
+    moves = np.abs(np.diff(rates.to_numpy()))
+    if moves.size and moves.max() > max(0.008, 12 * np.median(moves)):
+        at = moves.argmax()
+        warn(
+            f"{name}: the rate jumps from {rates.iloc[at]:.3%} to {rates.iloc[at + 1]:.3%} on "
+            f"{rates.index[at + 1]:%Y-%m-%d}. Check it."
+        )

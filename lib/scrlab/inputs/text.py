@@ -2,104 +2,191 @@
 
 import codecs
 import csv
-import io
 import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from scrlab.errors import InputError
+from scrlab.inputs.cells import is_number
+from scrlab.inputs.dates import is_date
+from scrlab.inputs.table import Row, Table, spread
 
-MAX_BYTES = 50_000_000
+MAX_BYTES = 100_000_000
+MAX_COLUMNS = 50_000  # dates may run across
+
+Line = tuple[int, str]  # its number in the file, and its text
+
 # A row may start with # too: a spreadsheet's #DIV/0! or #N/A, or an identifier such as #12.
-_COMMENT = re.compile(r"\s*(sep=|#+ |#+[^,;|\t\d]*$)")
+_COMMENT = re.compile(r"#+ |#+[^,;|\t\d]*$|//")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx or CSV, with no password",
+    b"%PDF": "a PDF. Download the data as CSV or .xlsx",
+    b"PAR1": "a Parquet file. Save it as CSV",
+    **dict.fromkeys(
+        (b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"BZh9"), "compressed. Unpack it first"
+    ),
+}
+_NOT_TABLES = {
+    r"(?is)\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|table|meta|div|script|!--)": (
+        "a web page, as a site sends when a download fails. Download it again, or open it and save it as CSV"
+    ),
+    r"\s*<(\?xml|\w+:\w+ )": "XML. Download the data as CSV or .xlsx",
+    r'\s*(\{\s*"|\[\s*[\[{])': "JSON. Download the data as CSV or .xlsx",
+    r"version https://git-lfs": "a Git LFS pointer. Download the file that it stands for",
+}
+_WIDE = "  "  # columns aligned with two spaces or more, whose cells may hold single ones
+_SEPARATORS = ("\t", ";", "|", ",", _WIDE, " ")
 
 
-@dataclass(frozen=True)
-class Row:
-    line: int  # in the file, from 1
-    cells: tuple[str, ...]
-
-    def __getitem__(self, column: int) -> str:
-        """The cell, or "" in a row that ends early."""
-        return self.cells[column] if column < len(self.cells) else ""
-
-
-@dataclass(frozen=True)
-class Table:
-    """The rows that are neither empty nor comments, with trimmed cells."""
-
-    path: Path
-    separator: str
-    rows: tuple[Row, ...]
-
-    def error(self, row: Row, message: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line}: {message}")
-
-    def check_width(self, row: Row, header: Row) -> None:
-        if len(row.cells) > len(header.cells):
-            raise self.error(
-                row,
-                f"{len(row.cells)} cells, but the header has {len(header.cells)}. Name every column, "
-                "and put a number that holds a comma in quotes.",
-            )
+def read_bytes(path: Path, count: int | None = None) -> bytes:
+    """The file, or its first `count` bytes. One past the limit is refused before it is read."""
+    try:
+        if path.stat().st_size <= MAX_BYTES:
+            with path.open("rb") as file:
+                if len(data := file.read(count or MAX_BYTES + 1)) <= MAX_BYTES:
+                    return data
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB. Keep only what is used.")
 
 
-def heading(text: str) -> str:
-    """A column name without regard to letter case or spacing."""
-    return " ".join(text.replace("_", " ").casefold().split())
+def _encodings(data: bytes) -> list[str]:
+    if marked := [name for mark, name in _MARKS.items() if data.startswith(mark)]:
+        return marked[:1]
+    head = data[:20_000]
+    if 4 * head.count(0) > len(head):  # UTF-16 with no byte-order mark
+        return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
+    # A code page leaves no mark. In Greek whole words lie above ASCII; in the others, single letters do.
+    if re.search(rb"[\xc1-\xfe]{3}", head):
+        return ["utf-8", "cp1253", "latin-1"]
+
+    def lower_case_letters(encoding: str) -> int:
+        text = head.decode(encoding, "replace")
+        return len(re.findall("[àáâãäçèéêíìîñòóôõöùúûüß€£‰]", text))
+
+    return ["utf-8", max(("cp1252", "mac-roman", "cp850"), key=lower_case_letters), "latin-1"]
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, UTF-32 or else Windows-1252, with any line endings."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB. Keep only what is used."
-        )
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)]
-    if b"\0" in data[:2]:  # UTF-16 with no byte-order mark
-        encodings.append("utf-16-be" if data[0] == 0 else "utf-16-le")
-    for encoding in encodings[:1] or ["utf-8", "cp1252", "latin-1"]:
+    """UTF-8, UTF-16, UTF-32, or else a Western or Greek code page, with any line endings."""
+    data = read_bytes(path)
+    for start, cause in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {cause}.")
+    for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+            text = re.sub("\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+            return text.replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
     raise InputError(f"{path} is not a text file. If it is a workbook or an archive, save it as CSV.")
 
 
-def read_table(path: Path) -> Table:
-    """Split a text file at tabs, semicolons, bars, commas or else spaces: the first that most lines hold."""
-    lines = ["" if _COMMENT.match(line) else line.strip(" ") for line in read_text(path).split("\n")]
-    filled = [line.strip() for line in lines if line.strip()][:2000]
-    if not filled:
-        raise InputError(f"{path} is empty.")
-    separator = next(
-        (mark for mark in "\t;|," if 2 * sum(mark in line for line in filled) > len(filled)), " "
+def too_many_rows(where: object, limit: int) -> InputError:
+    return InputError(f"{where} has more rows than the limit of {limit:,}. Keep fewer rows, or group them.")
+
+
+def read_lines(path: Path, limit: int) -> list[Line]:
+    """The lines that are neither empty nor comments. Comments at the top stay, as titles or as the header."""
+    text = read_text(path)
+    for pattern, cause in _NOT_TABLES.items():
+        if re.match(pattern, text[:2000]):
+            raise InputError(f"{path} is {cause}.")
+    # Titles and empty lines do not count, so the readers check the exact number of rows later.
+    if text.count("\n") > 3 * limit + 1000:
+        raise too_many_rows(path, limit)
+    lines: list[Line] = []
+    top = True
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (line := line.strip(" ")).strip(",;\t"):
+            continue
+        if line[0] in "#/" and _COMMENT.match(line):
+            if top and re.match(r"[#/ ]+[^#/ \d.-]", line):
+                lines.append((number, line.lstrip("#/ ")))
+        elif not (top and re.match(r'"?sep=', line)):
+            top = False
+            lines.append((number, line))
+    if len(lines) > limit + 1000:
+        raise too_many_rows(path, limit)
+    return lines
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == _WIDE:
+        return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line)]
+    try:
+        line = line.replace("\t", " ") if separator == " " else line
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """The one that leaves the most digits in cells that are numbers or dates."""
+
+    def score(separator: str) -> tuple[int, bool]:
+        rows = [cells for line in lines if len(cells := _split(line[:2000], separator)) > 1]
+        read = (cell for cells in rows for cell in map(str.strip, cells) if is_number(cell) or is_date(cell))
+        return sum(map(str.isdigit, "".join(read))), 2 * len(rows) > len(lines)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    # Spaces also cut numbers out of titles and remarks, so a mark that most lines hold gets a head start.
+    return max(
+        scores, key=lambda s: (scores[s][0] * (1.5 if s.strip(" ") and scores[s][1] else 1), scores[s][1])
     )
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
+
+
+def _aligned(lines: Sequence[Line], separator: str) -> list[Row]:
+    """Rows of a table laid out with spaces, in which titles stay whole."""
+    widths = Counter(len(_split(line, separator)) for _, line in spread(lines) if re.search(r"\d", line))
+    width = max(widths, key=widths.__getitem__, default=1)
+    rows = []
+    for number, line in lines:
+        wide, narrow = _split(line, _WIDE), _split(line, " ")
+        cut = len(narrow) == width or (separator == " " and (is_number(narrow[0]) or is_date(narrow[0])))
+        rows.append(Row.of(number, narrow if cut and len(wide) != width else wide))
+    return rows
+
+
+def split_lines(path: Path, key: str, lines: Sequence[Line]) -> Table:
+    """Split lines at tabs, semicolons, bars, commas or spaces."""
+    if not lines:
+        raise InputError(f"{path} is empty.")
+    separator = _separator([line for _, line in spread(lines, 30)])
+    if max(line.count(separator) for _, line in lines) > MAX_COLUMNS:
+        raise InputError(f"{path} has more columns than the limit of {MAX_COLUMNS:,}. Keep fewer.")
+    if separator in (" ", _WIDE):
+        return Table(path, key, tuple(_aligned(lines, separator)), " ")
+    reader = csv.reader((line + "\n" for _, line in lines), delimiter=separator, skipinitialspace=True)
+    rows, at = [], 0
     try:
         for fields in reader:
-            cells = [field.strip() for field in fields]
-            while cells and not cells[-1]:
-                cells.pop()
-            if any(cell.count("\n") > 2 for cell in cells):
-                raise csv.Error("a quote is not closed")
-            if cells:
-                rows.append(Row(line, tuple(cells)))
-            line = reader.line_num + 1
+            if reader.line_num > at + 1 or fields[-1].endswith("\n"):
+                # A heading or a remark may run over lines. A quote left open swallows rows instead.
+                swallowed = [line for _, line in lines[at + 1 : reader.line_num]]
+                if any(
+                    line.count(separator) >= len(fields) - 1
+                    and '"' not in line
+                    and re.search(rf"\d[{separator}]|[{separator}]-?\d", line)
+                    for line in swallowed
+                ):
+                    raise csv.Error("a quote is not closed")
+            row = Row.of(lines[at][0], [field.strip() for field in fields])
+            if row.cells and (separator != "|" or "".join(row.cells).strip("-:=")):  # not a ruled line
+                rows.append(row)
+            at = reader.line_num
     except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}. Check the quotes on that line.") from None
-    return Table(path, separator, tuple(rows))
+        cause = "a quote is not closed" if "limit" in str(error) else error
+        raise InputError(f"{path}, line {lines[at][0]}: {cause}. Check the quotes on that line.") from None
+    if not rows:
+        raise InputError(f"{path} is empty.")
+    return Table(path, key, tuple(rows), separator)

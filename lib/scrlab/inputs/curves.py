@@ -1,0 +1,239 @@
+"""Zero rates by maturity: EIOPA's monthly workbook, or any table of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scrlab.compute import Array
+from scrlab.errors import InputError, warn
+from scrlab.inputs.cells import Share, is_missing, small_number
+from scrlab.inputs.dates import is_date, read_dates
+from scrlab.inputs.files import Source, first_fit, tables
+from scrlab.inputs.layout import Axis, Column, find_columns, in_order, named, only, preferred
+from scrlab.inputs.table import UNSAVED, Row, Table
+from scrlab.inputs.units import RateUnit, rate_unit, stated_unit
+from scrlab.inputs.words import MATURITY, fold, phrases, says
+
+Compounding = Literal["annual", "continuous"]
+
+_PERIODS = {  # how many make a year
+    "y|yrs?|years?|a|ann[oi]|ans?|annees?|anos?|j|jahren?|jahr|jaar|ετη|ετοσ": 1,
+    "m|mos?|mths?|months?|mes[ei]?|meses|monate?|mois|maand(?:en)?|μηνεσ|μηνασ": 12,
+    "w|wks?|weeks?|settiman[ae]|wochen?|semaines?|semanas?|weken": 52,
+    "d|days?|giorn[oi]|tage?|jours?|dias?|dagen": 365,
+}
+_TENOR = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?({'|'.join(_PERIODS)})(?![^\W\d_])")
+_EURO = phrases("euro?|euro area|eurozone")
+_UFR = phrases("(?:ufr|ultimate forward rate)(?: (?:in )?(?:%|percent))?")
+_LAST_LIQUID = phrases("(?:llp|last liquid point)(?: years)?")
+_CONVERGENCE = phrases("convergence(?: period)?(?: years)?")
+_ALPHA = phrases("alpha|alfa")
+_CONTINUOUS = phrases("continuous(?:ly)?|continu[ao]?|stetige?")
+_ANNUAL = phrases("annual(?:ly)? (?:compound(?:ed|ing)|zero)|compound(?:ed|ing) annual(?:ly)?|^annual$")
+_COMPOUNDING = phrases("compounding")
+_NOT_RATES = phrases("discount(?: factors?)?$|df|prices?|fattor[ei] di sconto|diskontfaktor(?:en)?")
+_NOT_ZERO = phrases("par|forwards?|fwd|swaps?|constant maturity")
+
+
+@dataclass(frozen=True, eq=False)
+class QuotedCurve:
+    """Zero rates as a file gives them. What the file does not say is None."""
+
+    maturities: Array  # years, ascending
+    rates: Array  # decimals
+    compounding: Compounding | None
+    ufr: float | None  # the ultimate forward rate, a decimal
+    last_liquid: float | None  # years
+    convergence: float | None  # years after `last_liquid`
+    alpha: float | None
+    description: str
+
+
+def tenor(text: str) -> float | None:
+    """The years in 3M, "1 Mo", 1Y6M or "Spot rate, 10-year maturity"."""
+    folded = fold(text)
+    if re.fullmatch(r"o/?n|overnight", folded):
+        return 1 / 365
+    found = list(_TENOR.finditer(folded))
+    years = [
+        float(match[1].replace(",", ".")) / next(n for p, n in _PERIODS.items() if re.fullmatch(p, match[2]))
+        for match in found
+    ]
+    if len(found) == 2 and found[1].start() - found[0].end() <= 1 and years[0] >= 1 > years[1]:
+        return sum(years)
+    return years[0] if len(set(years)) == 1 else None
+
+
+def _is_maturity(cell: str) -> bool:
+    value = small_number(cell)
+    if value is None:
+        return tenor(cell) is not None and not is_date(cell)
+    return 0 <= value < 1800 and "%" not in cell and not isinstance(cell, Share)  # months, but not years AD
+
+
+def _look_like_maturities(cells: Sequence[str]) -> bool:
+    """Rates may rise all the way too, but they are not whole months."""
+    months = np.array([12 * (small_number(cell) or 0) for cell in cells])
+    whole = np.mean(np.abs(months - months.round()) < 0.05) >= 0.8
+    return bool(in_order(cells) and whole and 12 <= months.max() <= 2400)
+
+
+MATURITIES = Axis("maturities", "10,0.0286 or 10Y,2.86%", _is_maturity, MATURITY, _look_like_maturities)
+
+
+def read_curve(source: Source, unit: RateUnit = "auto", key: str = "data.curve") -> QuotedCurve:
+    """Of a curve for each of many dates, the last on or before `source.end`."""
+    column = choose_curve(first_fit(tables(source, key), curve_columns), source)
+    maturities, values = read_quotes(column)
+    if unit == "auto" and (implied := implied_unit(column, values)):
+        unit = implied
+    unit = rate_unit(column, values, unit)
+    rates = values / (100 if unit == "percent" else 1)
+    name = f"{column.table.name}, column {column.name!r} (read as {unit})"
+    if (extreme := max(rates, key=abs)) > 1 or extreme < -0.2:
+        raise InputError(f"{name}: the rate reaches {extreme:.0%}. Check {key}.unit and .column.")
+    check_curve(maturities, rates, name)
+    ufr = _parameter(column, _UFR)
+    if ufr is not None and (ufr > 0.2 or "%" in str(column.stated(_UFR))):
+        ufr /= 100
+    return QuotedCurve(
+        maturities,
+        rates,
+        compounding(column),
+        ufr,
+        _parameter(column, _LAST_LIQUID),
+        _parameter(column, _CONVERGENCE),
+        _parameter(column, _ALPHA),
+        f"{name}: {len(rates)} maturities, {maturities[0]:.3g} to {maturities[-1]:.3g} years",
+    )
+
+
+def curve_columns(table: Table) -> list[Column]:
+    columns = find_columns(table, MATURITIES)
+    if table.sheet and len(columns) > 2 and not any(c.headers for c in columns):
+        if len({cell for column in columns for cell in column.cells} - {""}) <= 2:
+            raise InputError(
+                f"{table} has no names and one value throughout, as formulas have that were never "
+                f"calculated. {UNSAVED} Or set {table.option('sheet')} to another sheet."
+            )
+    return columns
+
+
+def is_surely_curve(columns: Sequence[Column]) -> bool:
+    """A first column 1, 2, 3 may as well number the rows of any table."""
+    first = columns[0]
+    spelt = small_number(first.rows[0][first.axis]) is None
+    euro = any(_EURO.fullmatch(fold(name)) for column in columns for name in column.names)
+    return (
+        spelt or euro or len(columns) == 1 or says(MATURITY, first.axis_headers) or bool(first.stated(_UFR))
+    )
+
+
+def _date_cell(column: Column) -> tuple[Row, int] | None:
+    cells = [(column.rows[0], j) for j in (*column.labels, *column.constants)]
+    cells += [(row, column.index) for row in column.above[::-1]]
+    return next(((row, j) for row, j in cells if is_date(row[j])), None)
+
+
+def choose_curve(columns: Sequence[Column], source: Source) -> Column:
+    columns = named(columns, source.column)
+    if len(columns) > 1:
+        columns = preferred(columns, _EURO)
+    table = columns[0].table
+    quoted = [column for column in columns if not all(map(is_missing, column.cells))] or columns
+    cells = [cell for column in quoted if (cell := _date_cell(column))]
+    if len(cells) < len(quoted) or (source.end is None and len({row[j] for row, j in cells}) == 1):
+        return only(columns)
+    dates = read_dates(table, cells, source.date_order)
+    last = max((day for day in dates if source.end is None or day <= source.end), default=None)
+    if last is None:
+        raise InputError(
+            f"{table} has no curve on or before {source.end}: its first is of {min(dates)}. "
+            f"Check {table.option('end')}."
+        )
+    if source.end and len(set(dates)) > 1 and (source.end - last).days > 35:
+        warn(f"{table.name}: the last curve on or before {source.end} is as old as {last}.")
+    return only([column for column, day in zip(quoted, dates, strict=True) if day == last])
+
+
+def read_quotes(column: Column) -> tuple[Array, Array]:
+    """Ascending maturities in years, and their rates in the file's own unit."""
+    table, name = column.table, f"{column.table.name}, column {column.name!r}"
+    if says(_NOT_RATES, column.headers[:1]):
+        raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
+    if says(_NOT_ZERO, [*column.headers[:1], *column.titles[:1], column.rows[0][column.axis]]):
+        if not says(phrases("zero|spot"), [*column.names, *column.titles]):
+            warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
+    per_year = next(
+        (
+            n
+            for p, n in _PERIODS.items()
+            if says(phrases(*re.findall(r"(?:^|\|)([^|]{3,})", p)), column.axis_headers[-1:])
+        ),
+        1,
+    )
+    years = []
+    for row in column.rows:
+        value = small_number(cell := row[column.axis])
+        if (
+            maturity := tenor(cell) if value is None else value / per_year
+        ) is None or not 0 <= maturity <= 200:
+            raise table.bad_cell(
+                row, column.axis, "is not a maturity. Give years up to 200, or a tenor such as 3M."
+            )
+        years.append(maturity)
+    quotes: dict[float, float] = {}
+    values = column.values("small")
+    for row, maturity, value in zip(column.rows, years, values, strict=True):
+        if not np.isnan(value) and quotes.setdefault(maturity, value) != value:
+            raise table.bad_cell(row, column.axis, "comes twice, with different rates. Keep one of them.")
+    if missing := [
+        row[column.axis] for row, value in zip(column.rows, values, strict=True) if np.isnan(value)
+    ]:
+        warn(f"{name}: {len(missing)} maturities with no rate are left out, from {missing[0]}.")
+    if repeated := len(years) - len(missing) - len(quotes):
+        warn(f"{name}: {repeated} repeated maturities count once.")
+    if quotes.pop(0, None) is not None:
+        warn(f"{name}: the rate at maturity 0 discounts nothing, and is left out.")
+    if not quotes:
+        raise InputError(f"{name} has no rates. Check {table.option('column')} and {table.option('sheet')}.")
+    maturities, rates = np.array(sorted(quotes.items())).T
+    return maturities, rates
+
+
+def implied_unit(column: Column, values: Array) -> RateUnit | None:
+    """Beside an ultimate forward rate of a few percent, rates below 0.2 can only be decimals."""
+    return (
+        "decimal" if column.stated(_UFR) and not stated_unit(column) and np.abs(values).max() < 0.2 else None
+    )
+
+
+def check_curve(maturities: Array, rates: Array, name: str) -> None:
+    moves = np.abs(np.diff(rates))
+    if moves.size and moves.max() > max(0.015, 10 * np.median(moves)):
+        at = moves.argmax()
+        warn(
+            f"{name}: the rate jumps from {rates[at]:.3%} to {rates[at + 1]:.3%} at {maturities[at + 1]:g} years."
+        )
+
+
+def compounding(column: Column) -> Compounding | None:
+    """As stated. A curve with Solvency II's extrapolation parameters compounds annually, by that convention."""
+    for texts in ([column.stated(_COMPOUNDING) or ""], column.names, column.titles):
+        if says(_CONTINUOUS, texts) != says(_ANNUAL, texts):
+            return "continuous" if says(_CONTINUOUS, texts) else "annual"
+    return "annual" if column.stated(_UFR) and column.stated(_LAST_LIQUID) else None
+
+
+def _parameter(column: Column, label: re.Pattern[str]) -> float | None:
+    cell = column.stated(label)
+    if cell is None or is_missing(cell):
+        return None
+    if (value := small_number(cell)) is None:
+        raise InputError(
+            f"{column.table}: {cell!r}, above the rates of {column.name!r}, is not a number. Correct it."
+        )
+    return value

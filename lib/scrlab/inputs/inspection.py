@@ -1,0 +1,215 @@
+"""What kind of file this is, and what the readers make of it."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from itertools import tee
+from pathlib import Path
+from typing import Any, Literal, cast, get_args
+
+import numpy as np
+import pandas as pd
+
+from scrlab.compute import Array
+from scrlab.errors import InputError
+from scrlab.inputs import curves, life_tables, policies, series, units
+from scrlab.inputs.cells import DateOrder
+from scrlab.inputs.dates import is_date
+from scrlab.inputs.files import MAX_ROWS, Source, first_fit, text_lines
+from scrlab.inputs.layout import Column
+from scrlab.inputs.points import line_columns, table_columns
+from scrlab.inputs.table import COMMAND_LINE, Misfit, Table, listed, spread
+from scrlab.inputs.text import split_lines
+from scrlab.inputs.words import heading, phrases, says
+from scrlab.inputs.workbook import read_sheets
+
+Kind = Literal["series", "curve", "life_table", "policies", "points"]
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_UNIT = phrases("units?|unit of measure|unit measure|einheit|unita|unite|unidad(?:es|e)?|eenheid")
+_RATE = phrases("rates?|yields?|[a-z]*ibor|eonia|estr|tass[oi]|zins[a-z]*|rendite|taux|tipo|rendimento")
+_PRICE = phrases("exchange|index|indice|kurs|cambio|change")
+_QUOTATION = re.compile(r"\b1 ([A-Z]{3}) = [.…\s]*([A-Z]{3})\b")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The date fields hold a curve's maturities, a life table's ages, and nothing for policies or points."""
+
+    kind: Kind
+    count: int
+    first_date: str | float | None
+    first_value: float
+    last_date: str | float | None
+    last_value: float
+    unit: str | None  # None if the file leaves it open
+    frequency: str | None
+    layout: str
+    column: str
+    columns: Sequence[str]  # of policies or points, all that were read
+    sheet: str | None
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": 1, **asdict(self)}, indent=2)
+
+    def __str__(self) -> str:
+        at = {"curve": " at maturity ", "life_table": " at age ", "series": " on "}.get(self.kind)
+        ends = {"First": (self.first_value, self.first_date), "Last": (self.last_value, self.last_date)}
+        facts = {
+            "Kind": self.kind.replace("_", " "),
+            "Sheet": self.sheet,
+            "Layout": self.layout,
+            "Columns": ", ".join(self.columns),
+            "Column": self.column,
+            "Count": f"{self.count:,}",
+            "Frequency": self.frequency,
+            "Unit": self.unit or ("not stated, and not clear from the values" if at else None),
+            **{end: f"{value:.15g}" + (f"{at}{when}" if at else "") for end, (value, when) in ends.items()},
+        }
+        return "\n".join(f"{label:<11}{fact}" for label, fact in facts.items() if fact)
+
+
+def inspect_file(
+    path: Path, column: str | None = None, sheet: str | None = None, date_order: str = "auto"
+) -> Inspection:
+    """Read a file as whatever it is, with the errors and warnings that a run would give."""
+    if date_order not in get_args(DateOrder):
+        raise InputError(f"--date-order must be dmy or mdy, not {date_order!r}.")
+    source = Source(path := Path(path), column, date_order=cast(DateOrder, date_order), sheet=sheet)
+    if (lines := text_lines(path, COMMAND_LINE, sheet, MAX_ROWS)) is None:
+        sheets, again = tee(read_sheets(path, COMMAND_LINE, sheet, MAX_ROWS))
+        with suppress(Misfit):
+            return first_fit(sheets, lambda table: _recognise(table, source))
+        return first_fit(again, lambda table: _records("points", table, table_columns(table, None), source))
+    sample = split_lines(path, COMMAND_LINE, spread(lines, 1000))
+    # A million points should not wait for every other reader to turn them down.
+    if len(lines) < 20_000 or _may_be_more_than_points(sample):
+        with suppress(Misfit):
+            return _recognise(split_lines(path, COMMAND_LINE, lines), source)
+    return _records("points", sample, line_columns(path, COMMAND_LINE, lines, None), source)
+
+
+def _candidates(table: Table) -> tuple[list[Column], list[Column], list[Column]]:
+    """The columns by age, by date and by maturity."""
+    aged: list[Column] = []
+    dated: list[Column] = []
+    quoted: list[Column] = []
+    with suppress(Misfit):
+        aged = life_tables.life_columns(table)
+    with suppress(Misfit):
+        dated = [] if aged else series.dated_columns(table)
+    with suppress(Misfit):
+        if not aged and (not dated or len(dated) > 1):
+            found = curves.curve_columns(table)
+            quoted = found if curves.is_surely_curve(found) or dated else []
+    return aged, dated, quoted
+
+
+def _may_be_more_than_points(sample: Table) -> bool:
+    return policies.is_portfolio(sample) or any(_candidates(sample))
+
+
+def _recognise(table: Table, source: Source) -> Inspection:
+    if policies.is_portfolio(table):
+        try:
+            return _records("policies", table, policies.table_policies(table), source)
+        except Misfit as misfit:  # a portfolio that lacks a column must not pass for points
+            raise InputError(str(misfit)) from None
+    aged, dated, quoted = _candidates(table)
+    if aged:
+        return _life_table(aged, source)
+    # A panel is a series for each tenor and a curve for each date. --column says which is meant.
+    if quoted and dated:
+        few_dates = len(dated[0].rows) < len(quoted[0].rows)
+        dated = [] if (is_date(source.column) if source.column else few_dates) else dated
+    if dated:
+        return _series(dated, source)
+    if quoted:
+        return _curve(quoted, source)
+    raise Misfit(f"{table} holds no series, curve, life table or policies.")
+
+
+def _layout(table: Table, shape: str) -> str:
+    marks = f"separated by {_SEPARATORS[table.separator]}" if table.separator else "in a workbook"
+    return f"{shape}; {marks}" + ("; decimal comma" if table.decimal_mark == "," else "")
+
+
+def _along(
+    kind: Kind,
+    axis: str,
+    column: Column,
+    at: Sequence[Any],
+    values: Array,
+    unit: str | None,
+    step: str | None,
+) -> Inspection:
+    first, last = (int(x) if isinstance(x, float) and x.is_integer() else x for x in (at[0], at[-1]))
+    layout = _layout(column.table, f"{axis} {column.layout}")
+    return Inspection(
+        kind, len(values), first, float(values[0]), last, float(values[-1]), unit, step, layout, column.name,
+        (), column.table.sheet,
+    )  # fmt: skip
+
+
+def _series(columns: Sequence[Column], source: Source) -> Inspection:
+    column = series.choose_series(columns, source.column)
+    name = column.table.name
+    texts = [*column.names, *column.titles]
+    is_rate = bool(units.stated_unit(column)) or (
+        (says(_RATE, texts) or any(map(curves.tenor, column.headers[:1]))) and not says(_PRICE, texts)
+    )
+    read = series.observed(series.read_series(column, source, "small" if is_rate else "level"), name)
+    values, step = read.to_numpy(), series.frequency(read, name)
+    stated, quotation = column.stated(_UNIT), _QUOTATION.search(" ".join(texts))
+    unit: str | None
+    if (
+        values.min() > 0
+        and not units.stated_unit(column)
+        and (
+            np.median(values) > 50
+            or (not is_rate and (stated or says(series.CLOSE, texts) or says(_PRICE, texts)))
+        )
+    ):
+        unit = f"{quotation[2]} per {quotation[1]}" if quotation else stated or "index points"
+        series.check_prices(read, name)
+    else:
+        unit = _rate_unit(column, values)
+        series.check_rates(read / (1 if unit == "decimal" else 100), name)
+    return _along("series", "dates", column, read.index.strftime("%Y-%m-%d"), values, unit, step)
+
+
+def _rate_unit(column: Column, values: Array) -> str | None:
+    found = units.stated_unit(column) or units.evident_unit(values)
+    return found or ("decimal" if units.likely_decimal(values) else None)
+
+
+def _curve(columns: Sequence[Column], source: Source) -> Inspection:
+    column = curves.choose_curve(columns, source)
+    maturities, values = curves.read_quotes(column)
+    unit = curves.implied_unit(column, values) or _rate_unit(column, values)
+    curves.check_curve(maturities, values / (1 if unit == "decimal" else 100), column.table.name)
+    if unit and (compounding := curves.compounding(column)):
+        unit += f" ({compounding} compounding)"
+    return _along("curve", "maturities", column, maturities.tolist(), values, unit, None)
+
+
+def _life_table(columns: Sequence[Column], source: Source) -> Inspection:
+    column = life_tables.choose_life_table(columns, source, "auto", None)
+    first_age, values, unit = life_tables.read_ages(column, "auto")
+    life_tables.death_probabilities(column, first_age, values, unit)  # for its checks
+    ages = range(first_age, first_age + len(values))
+    return _along("life_table", "ages", column, ages, values, unit.replace("_", " "), None)
+
+
+def _records(kind: Kind, table: Table, frame: pd.DataFrame, source: Source) -> Inspection:
+    names = [name for name in frame if name != "sex" or kind == "points"]
+    wanted = source.column or ("fund" if kind == "policies" else names[-1])
+    if (name := next((name for name in names if heading(name) == heading(wanted)), None)) is None:
+        raise InputError(f"{table} has no column {wanted!r}. Set --column to one of {listed(names, 30)}.")
+    layout = _layout(table, f"a row each, lines {frame.index[0]} to {frame.index[-1]}")
+    first, last = map(float, frame[name].iloc[[0, -1]])
+    return Inspection(
+        kind, len(frame), None, first, None, last, None, None, layout, name, list(frame), table.sheet
+    )

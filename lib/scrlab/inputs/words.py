@@ -1,0 +1,73 @@
+"""Headings in any letter case or language. Every list here is written as `plain` leaves it."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal
+
+Sex = Literal["male", "female"]
+
+
+def fold(text: str) -> str:
+    """Lower case, with no accents."""
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    return letters if letters.isascii() else "".join(c for c in letters if not unicodedata.combining(c))
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str) -> str:
+    """The words of a text, folded and one space apart: "Età_(anni)" is "eta anni"."""
+    return " ".join(re.findall(r"[^\W_]+|[%‰]", fold(text)))
+
+
+def heading(text: str) -> str:
+    """A column's name without regard to letter case or spacing. Signs count: +100bp is not -100bp."""
+    return re.sub(r"[\s_]+", "", fold(text))
+
+
+def phrases(*choices: str) -> re.Pattern[str]:
+    """A pattern for any of these whole words, in a `plain` text."""
+    return re.compile(r"\b(?:" + fold("|".join(choices)) + r")\b")
+
+
+def says(pattern: re.Pattern[str], texts: Iterable[str]) -> bool:
+    return any(pattern.search(plain(text)) for text in texts)
+
+
+DATE = phrases("dates?|data|datum|fecha|time|period[eo]?|day|giorno|tag|jour|dia|month|zeit|ημερομηνια")
+YEAR = phrases("year|yr|yyyy|anno|jahr|annee|ano|jaar|ετος")
+MONTH = phrases("month|mm|mese|monat|mois|mes|maand|μηνας")
+DAY = phrases("day|dd|giorno|tag|jour|dia|dag|ημερα")
+QUARTER = phrases("quarter|qtr|trimestre|quartal|kwartaal|τριμηνο")
+AGE = phrases("ages?|^x$|eta|alter|altersjahr|edad|idade|leeftijd|ηλικια")
+MATURITY = phrases(
+    "maturit(?:y|ies|a|e|es)|tenors?|term|^t$|ttm|years?|months|days|scadenz[ae]|durata|anni|mesi",
+    "(?:rest)?laufzeit|jahre|monate|echeances?|duree|annees|plazo|vencimi?ento|prazo|anos|meses|looptijd",
+    "ληξη|διαρκεια",
+)
+SEX = phrases("sex|gender|sesso|genere|geschlecht|sexe|sexo|genero|geslacht|φυλο")
+PERCENT = re.compile(
+    r"%|\b(?:pct|pc|pcpa|per ?cent\w*|prozent\w*|pour ?cent\w*|por ?cien\w*|porcent\w*|procent\w*)\b"
+)
+TOTAL = phrases(
+    "(?:grand |sub ?)?tota(?:ls?|le|li|les|ux|al)|sum|summe|gesamt(?:summe)?|insgesamt|somma|somme|suma|soma",
+    "average|mean|media|mittelwert|moyenne|συνολο",
+)
+_SEXES: dict[Sex, re.Pattern[str]] = {
+    "male": phrases(
+        "males?|man|men|maschi[o]?|maschile|uomo|uomini|mann|mae?nner|mae?nnlich|hommes?|masculin[o]?",
+        "hombres?|varon(?:es)?|home[mn]s?|mannen|mannelijk|αν[δτ]ρ(?:ας|ες)|αρρεν(?:ες)?",
+    ),
+    "female": phrases(
+        "females?|wom[ae]n|femmin[ae]|femminile|donn[ae]|frau(?:en)?|weiblich|femmes?|fem[ie]nin[o]?",
+        "mujer(?:es)?|mulher(?:es)?|vrouw(?:en|elijk)?|γυναικ(?:α|ες)|θηλ(?:υ|εις)",
+    ),
+}
+
+
+def sex_in(texts: Iterable[str]) -> Sex | None:
+    """The one sex that these texts name in words, or None if they name neither or both."""
+    text = " ".join(map(plain, texts))
+    found = [sex for sex, pattern in _SEXES.items() if pattern.search(text)]
+    return found[0] if len(found) == 1 else None
