@@ -1,13 +1,15 @@
+"""Rates and prices, as calibration gets them."""
+
+# ruff: noqa: F811
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
+from input_files import save  # noqa: F401
 from scrlab import InputError, ScrlabWarning
-from scrlab.inputs import Source, load_equity, load_rates, read_points, text
+from scrlab.inputs import Source, load_equity, load_rates
 
 DAYS = pd.bdate_range("2005-01-03", periods=300)
 PRICES = np.round(990 + 1.25 * np.arange(300), 2)
@@ -20,15 +22,6 @@ def lines(values=PRICES, header="date,close", day="%Y-%m-%d", row="{},{:.2f}"):
 
 def rate_lines(scale=1, header="date,rate"):
     return lines(RATES * scale, header, row="{},{:.5f}")
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(rows, encoding="utf-8", end="\n"):
-        (path := tmp_path / "data.csv").write_bytes((end.join(rows) + end).encode(encoding))
-        return path
-
-    return write
 
 
 ITALIAN = [
@@ -130,6 +123,8 @@ def test_a_bad_row_is_named(save, line, row, message):
         ([*lines(), lines()[1]], "repeated"),
         (lines()[:50] + lines()[80:], "a gap of 43 days"),
         ([*lines(), "2006-02-27,13.6"], "jumps"),
+        ([*lines(), ",1365"], "line 302: numbers with no date"),
+        (lines(np.minimum(PRICES, 1350)), "same on 12 dates in a row from 2006-02-09"),
     ],
 )
 def test_nothing_is_passed_over_in_silence(save, rows, message):
@@ -137,55 +132,43 @@ def test_nothing_is_passed_over_in_silence(save, rows, message):
         load_equity(Source(save(rows)))
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "is empty"),
-        (b"PK\3\4\0\0", "save it as CSV"),
-        (b"a,b\n1,2\n", "no column of dates"),
-        (None, "Cannot read"),
-    ],
-)
-def test_files_that_hold_no_series(tmp_path, content, message):
-    if content is not None:
-        (tmp_path / "x.csv").write_bytes(content)
-    with pytest.raises(InputError, match=message):
-        load_equity(Source(tmp_path / "x.csv"))
+def test_rates_may_be_zero_or_negative(save):
+    quotes = np.round(np.linspace(0.08, -0.55, 300), 3)
+    quotes[38] = 0
+    rates = load_rates(Source(save(lines(quotes, "date,euribor", row="{},{:.3f}"))))
+    assert rates.values.tolist() == (quotes / 100).tolist()
 
 
-def test_a_file_past_the_limit_is_refused(save, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 100)
-    with pytest.raises(InputError, match="larger than the limit"):
-        load_equity(Source(save(lines())))
+def test_low_quotes_in_percent_are_not_taken_for_decimals(save):
+    path = save(lines(np.resize([0.02, 0.05, 0.11], 300), "date,bill"))
+    with pytest.raises(InputError, match=r"0.11% or 11%. Set data.rates.unit"):
+        load_rates(Source(path))
 
 
-@given(st.lists(st.tuples(st.floats(-9, 9), st.floats(-9, 9)), min_size=1, max_size=5))
-def test_points_come_back_as_pandas_wrote_them(tmp_path_factory, rows):
-    path = tmp_path_factory.mktemp("points") / "points.csv"
-    pd.DataFrame(rows, columns=["B", "a"]).assign(note="x, y").to_csv(path)
-    assert read_points(path, ["a", "b"]).tolist() == [[a, b] for b, a in rows]
-
-
-def test_points_from_a_spreadsheet(save):
-    assert read_points(save(["Shocks", "a;b", "25%;0,5", ";", "-0,1;1"]), "ab").tolist() == [
-        [0.25, 0.5],
-        [-0.1, 1],
-    ]
+def test_a_unit_that_the_file_contradicts_is_refused(save):
+    with pytest.raises(InputError, match="marked as percentages"):
+        load_rates(Source(save(lines(RATES / 10, row="{},{:.4f}%"))), "decimal")
+    with pytest.raises(InputError, match="basis points"):
+        load_rates(Source(save(rate_lines(10, "date,rate (bp)"))))
 
 
 @pytest.mark.parametrize(
-    ("rows", "message"),
+    ("rates", "message"),
     [
-        (["a,c", "1,2"], "no column b"),
-        (["a,b,B", "1,2,3"], "more than one column b"),
-        (["a,b"], "no points"),
-        (["a,b", "1,2", "3,"], "line 3: b has no value"),
-        (["a,b", "# a note", "1,2", "#DIV/0!,3"], "line 4: '#DIV/0!' is not a number"),
-        (["a,b", "1,2", "#N/A,#N/A"], "line 3: a has no value"),
-        (["a,b", "0,5,0,2"], "line 2: 4 cells"),
-        (["a;b", "1,250;0", "2;0"], "decimal mark or a thousands mark"),
+        (np.minimum(RATES, 2.25), "same on 50 dates in a row"),
+        (np.where(np.arange(300) == 299, 22.99, RATES), r"jumps from 2.298% to 22.990% on 2006-02-24"),
     ],
 )
-def test_bad_points_are_named(save, rows, message):
-    with pytest.raises(InputError, match=message):
-        read_points(save(rows), "ab")
+def test_stale_rates_and_jumps(save, rates, message):
+    with pytest.warns(ScrlabWarning, match=message):
+        load_rates(Source(save(lines(rates, "date,rate", row="{},{:.3f}"))))
+
+
+def test_the_adjusted_close_comes_before_the_close(save):
+    equity = load_equity(Source(save(lines(header="Date,Close,Adj Close", row="{},5,{:.2f}"))))
+    assert equity.values.tolist() == PRICES.tolist()
+    assert "column 'Adj Close'" in equity.description
+
+
+def test_the_bundled_series_give_no_warning():
+    assert (len(load_rates(Source()).values), len(load_equity(Source()).values)) == (240, 5031)

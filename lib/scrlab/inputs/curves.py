@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Axis, Column, find_columns, in_order, named, only, preferred
 from scrlab.inputs.table import UNSAVED, Row, Table
 from scrlab.inputs.units import RateUnit, rate_unit, stated_unit
-from scrlab.inputs.words import MATURITY, fold, phrases, says
+from scrlab.inputs.words import MATURITY, fold, phrases, plain, says
 
 Compounding = Literal["annual", "continuous"]
 
@@ -35,6 +36,7 @@ _CONTINUOUS = phrases("continuous(?:ly)?|continu[ao]?|stetige?")
 _ANNUAL = phrases("annual(?:ly)? (?:compound(?:ed|ing)|zero)|compound(?:ed|ing) annual(?:ly)?|^annual$")
 _COMPOUNDING = phrases("compounding")
 _NOT_RATES = phrases("discount(?: factors?)?$|df|prices?|fattor[ei] di sconto|diskontfaktor(?:en)?")
+_ZERO = phrases("zero|spot")
 _NOT_ZERO = phrases("par|forwards?|fwd|swaps?|constant maturity")
 
 
@@ -52,16 +54,17 @@ class QuotedCurve:
     description: str
 
 
+def _per_year(period: str) -> int:
+    return next((count for names, count in _PERIODS.items() if re.fullmatch(names, period)), 0)
+
+
 def tenor(text: str) -> float | None:
     """The years in 3M, "1 Mo", 1Y6M or "Spot rate, 10-year maturity"."""
     folded = fold(text)
     if re.fullmatch(r"o/?n|overnight", folded):
         return 1 / 365
     found = list(_TENOR.finditer(folded))
-    years = [
-        float(match[1].replace(",", ".")) / next(n for p, n in _PERIODS.items() if re.fullmatch(p, match[2]))
-        for match in found
-    ]
+    years = [float(match[1].replace(",", ".")) / _per_year(match[2]) for match in found]
     if len(found) == 2 and found[1].start() - found[0].end() <= 1 and years[0] >= 1 > years[1]:
         return sum(years)
     return years[0] if len(set(years)) == 1 else None
@@ -86,13 +89,14 @@ MATURITIES = Axis("maturities", "10,0.0286 or 10Y,2.86%", _is_maturity, MATURITY
 
 def read_curve(source: Source, unit: RateUnit = "auto", key: str = "data.curve") -> QuotedCurve:
     """Of a curve for each of many dates, the last on or before `source.end`."""
-    column = choose_curve(first_fit(tables(source, key), curve_columns), source)
+    column, day = choose_curve(first_fit(tables(source, key), curve_columns), source)
     maturities, values = read_quotes(column)
     if unit == "auto" and (implied := implied_unit(column, values)):
         unit = implied
     unit = rate_unit(column, values, unit)
     rates = values / (100 if unit == "percent" else 1)
     name = f"{column.table.name}, column {column.name!r} (read as {unit})"
+    name += f", the curve of {day}" if day else ""
     if (extreme := max(rates, key=abs)) > 1 or extreme < -0.2:
         raise InputError(f"{name}: the rate reaches {extreme:.0%}. Check {key}.unit and .column.")
     check_curve(maturities, rates, name)
@@ -113,23 +117,24 @@ def read_curve(source: Source, unit: RateUnit = "auto", key: str = "data.curve")
 
 def curve_columns(table: Table) -> list[Column]:
     columns = find_columns(table, MATURITIES)
-    if table.sheet and len(columns) > 2 and not any(c.headers for c in columns):
-        if len({cell for column in columns for cell in column.cells} - {""}) <= 2:
-            raise InputError(
-                f"{table} has no names and one value throughout, as formulas have that were never "
-                f"calculated. {UNSAVED} Or set {table.option('sheet')} to another sheet."
-            )
+    unnamed = table.sheet and len(columns) > 2 and not any(column.headers for column in columns)
+    if unnamed and len({cell for column in columns for cell in column.cells} - {""}) <= 2:
+        raise InputError(
+            f"{table} has no names and one value throughout, as formulas have that were never "
+            f"calculated. {UNSAVED} Or set {table.option('sheet')} to another sheet."
+        )
     return columns
 
 
 def is_surely_curve(columns: Sequence[Column]) -> bool:
-    """A first column 1, 2, 3 may as well number the rows of any table."""
+    """A first column 1, 2, 3 may as well number the rows of any table, and a factor may be called "term"."""
     first = columns[0]
-    spelt = small_number(first.rows[0][first.axis]) is None
-    euro = any(_EURO.fullmatch(fold(name)) for column in columns for name in column.names)
-    return (
-        spelt or euro or len(columns) == 1 or says(MATURITY, first.axis_headers) or bool(first.stated(_UFR))
-    )
+    points = [row[first.axis] for row in first.rows]
+    if small_number(points[0]) is None or first.stated(_UFR):
+        return True
+    euro = any(_EURO.fullmatch(plain(name)) for column in columns for name in column.names)
+    headed = says(MATURITY, first.axis_headers)
+    return 2 * len(set(points)) > len(points) and (euro or headed or len(columns) == 1)
 
 
 def _date_cell(column: Column) -> tuple[Row, int] | None:
@@ -138,7 +143,8 @@ def _date_cell(column: Column) -> tuple[Row, int] | None:
     return next(((row, j) for row, j in cells if is_date(row[j])), None)
 
 
-def choose_curve(columns: Sequence[Column], source: Source) -> Column:
+def choose_curve(columns: Sequence[Column], source: Source) -> tuple[Column, date | None]:
+    """The curve that is meant, and its date if there was a choice of dates."""
     columns = named(columns, source.column)
     if len(columns) > 1:
         columns = preferred(columns, _EURO)
@@ -146,7 +152,7 @@ def choose_curve(columns: Sequence[Column], source: Source) -> Column:
     quoted = [column for column in columns if not all(map(is_missing, column.cells))] or columns
     cells = [cell for column in quoted if (cell := _date_cell(column))]
     if len(cells) < len(quoted) or (source.end is None and len({row[j] for row, j in cells}) == 1):
-        return only(columns)
+        return only(columns), None
     dates = read_dates(table, cells, source.date_order)
     last = max((day for day in dates if source.end is None or day <= source.end), default=None)
     if last is None:
@@ -156,7 +162,7 @@ def choose_curve(columns: Sequence[Column], source: Source) -> Column:
         )
     if source.end and len(set(dates)) > 1 and (source.end - last).days > 35:
         warn(f"{table.name}: the last curve on or before {source.end} is as old as {last}.")
-    return only([column for column, day in zip(quoted, dates, strict=True) if day == last])
+    return only([column for column, day in zip(quoted, dates, strict=True) if day == last]), last
 
 
 def read_quotes(column: Column) -> tuple[Array, Array]:
@@ -164,17 +170,11 @@ def read_quotes(column: Column) -> tuple[Array, Array]:
     table, name = column.table, f"{column.table.name}, column {column.name!r}"
     if says(_NOT_RATES, column.headers[:1]):
         raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
-    if says(_NOT_ZERO, [*column.headers[:1], *column.titles[:1], column.rows[0][column.axis]]):
-        if not says(phrases("zero|spot"), [*column.names, *column.titles]):
-            warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
-    per_year = next(
-        (
-            n
-            for p, n in _PERIODS.items()
-            if says(phrases(*re.findall(r"(?:^|\|)([^|]{3,})", p)), column.axis_headers[-1:])
-        ),
-        1,
-    )
+    titles = [*column.headers[:1], *column.titles[:1], column.rows[0][column.axis]]
+    if says(_NOT_ZERO, titles) and not says(_ZERO, [*column.names, *column.titles]):
+        warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
+    spelt = [word for word in plain(" ".join(column.axis_headers[-1:])).split() if len(word) > 2]
+    per_year = next((n for word in spelt if (n := _per_year(word))), 1)  # as under "Maturity (months)"
     years = []
     for row in column.rows:
         value = small_number(cell := row[column.axis])

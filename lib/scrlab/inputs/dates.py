@@ -34,7 +34,7 @@ _WEEKDAY = re.compile(
     r"[^\W\d]*(-feira)?[., ]+"
 )
 _TIME = re.compile(r"(?:t|[ ,]+)\d{1,2}:\d\d.*|(?<=\d)(?:z|\+\d\d:\d\d)$")
-_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:del?|of)\b|[年月日]|^'")
+_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:del?|of)\b|^'")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 # A date's shape: Y for four digits, n for one or two, N for a month's name, and a letter for itself.
 _SHAPES = {
@@ -64,7 +64,7 @@ def _spelt(text: str, order: str) -> date | None:
     if re.fullmatch(r"(?:19|20)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     # 2011.04 is a price, and 1 234.5 is no day of a year.
-    if re.search(r"[^\w\s./,-]|^-|^[\d\s]*[.,]?[\d\s]*$|^[\d\s.]*,\d*$|^\d+,[\d,]*\.?\d*$", text):
+    if re.search(r"[^\w\s./,-]|^-|^[\d\s]*[.,][\d\s]*$|^\d+( \d+)?$|^[\d\s.]*,\d*$|^\d+,[\d,]*\.?\d*$", text):
         return None
     shape, values = "", []
     for token in re.findall(r"[0-9]+|[^\W0-9]+", text):
@@ -95,7 +95,7 @@ def parse_date(cell: str, order: str = "dmy") -> date | None:
             return date.fromisoformat(cell)
         if not 5 <= len(cell) <= 60:
             return None
-        text = _FILLER.sub(" ", _TIME.sub("", words.fold(cell))).strip()
+        text = _FILLER.sub(" ", _TIME.sub("", re.sub("[年月日]", "-", words.fold(cell)))).strip()
         return _spelt(text, order) or _spelt(_WEEKDAY.sub("", text), order)
     except ValueError:  # 30 February
         return None

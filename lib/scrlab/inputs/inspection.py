@@ -103,7 +103,8 @@ def _candidates(table: Table) -> tuple[list[Column], list[Column], list[Column]]
     with suppress(Misfit):
         if not aged and (not dated or len(dated) > 1):
             found = curves.curve_columns(table)
-            quoted = found if curves.is_surely_curve(found) or dated else []
+            panel = dated and any(map(is_date, found[0].names))
+            quoted = found if panel or (not dated and curves.is_surely_curve(found)) else []
     return aged, dated, quoted
 
 
@@ -122,7 +123,7 @@ def _recognise(table: Table, source: Source) -> Inspection:
         return _life_table(aged, source)
     # A panel is a series for each tenor and a curve for each date. --column says which is meant.
     if quoted and dated:
-        few_dates = len(dated[0].rows) < len(quoted[0].rows)
+        few_dates = len(dated[0].rows) < len(quoted[0].rows) and curves.is_surely_curve(quoted)
         dated = [] if (is_date(source.column) if source.column else few_dates) else dated
     if dated:
         return _series(dated, source)
@@ -186,7 +187,7 @@ def _rate_unit(column: Column, values: Array) -> str | None:
 
 
 def _curve(columns: Sequence[Column], source: Source) -> Inspection:
-    column = curves.choose_curve(columns, source)
+    column, _ = curves.choose_curve(columns, source)
     maturities, values = curves.read_quotes(column)
     unit = curves.implied_unit(column, values) or _rate_unit(column, values)
     curves.check_curve(maturities, values / (1 if unit == "decimal" else 100), column.table.name)

@@ -21,6 +21,7 @@ from scrlab.inputs.table import Misfit, Row, Size, Table, listed, spread
 from scrlab.inputs.words import heading, plain, says
 
 _AND = " / "  # between the parts of a name: "Females / qx"
+_NUMERAL = re.compile(r"[-+]?\d")
 _NUMERIC_LABELS = (words.YEAR, words.MATURITY, words.SEX, words.DATE)
 _OBSERVATION = words.phrases("obs value|observation value|value|valore?|osservazione|wert|valeur|waarde")
 
@@ -44,6 +45,7 @@ class Column:
     headers: tuple[str, ...]  # the cells over the column, its name first
     labels: tuple[int, ...] = ()  # in a long table, the columns that tell these rows from the others
     constants: tuple[int, ...] = ()  # the columns with one text in all of these rows
+    stray: Sequence[Row] = ()  # numbers below the data, with nothing on the axis
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -76,6 +78,9 @@ class Column:
 
     def values(self, size: Size) -> Array:
         """In the file's own unit, with NaN where the file marks a value as missing."""
+        for row in self.stray:
+            place = self.table.place(row, self.axis)
+            warn(f"{self.table.name}, {place}: numbers with no date, maturity or age are left out.")
         cells = self.cells
         present = np.array([not is_missing(cell) for cell in cells])
         values = np.full(len(cells), np.nan)
@@ -143,8 +148,11 @@ def _best(scores: Sequence[tuple[int, int]]) -> list[int]:
     return best if rank == 2 else best[:1]
 
 
-def _body(table: Table, axis: Axis, at: int, span: range) -> tuple[Sequence[Row], list[Row]]:
-    """The rows above the data, and the data. A garbled row must not pass for a title or a footnote."""
+def _body(table: Table, axis: Axis, at: int, span: range) -> tuple[Sequence[Row], list[Row], list[Row]]:
+    """The rows above the data, the data, and any row of numbers just below that lacks its place on the axis.
+
+    A garbled row must not pass for a title or a footnote.
+    """
     rows = table.rows
 
     def valued(row: Row) -> bool:
@@ -153,36 +161,39 @@ def _body(table: Table, axis: Axis, at: int, span: range) -> tuple[Sequence[Row]
     held = [bool(row[at]) and axis.holds(row[at]) for row in rows]
     anchors = [i for i, row in enumerate(rows) if held[i] and valued(row)]
     if not anchors:
-        return (), []
+        return (), [], []
     first, last = anchors[0], anchors[-1]
 
     def belongs(i: int) -> bool:
-        garbled = isinstance(rows[i][at], Unsaved) or rows[i][at][:1].isdigit()
+        garbled = isinstance(rows[i][at], Unsaved) or bool(_NUMERAL.match(rows[i][at]))
         return held[i] or (garbled and valued(rows[i]))
 
     while first > 0 and belongs(first - 1):
         first -= 1
     while last + 1 < len(rows) and belongs(last + 1):
         last += 1
-    for row in rows[last + 1 : last + 2]:
-        if is_missing(row[at]) and valued(row) and not says(words.TOTAL, row.cells):
-            warn(str(table.error(row, f"numbers below the last of the {axis.name} are left out.", at)))
+    below = rows[last + 1 : last + 2]
+    stray = [row for row in below if is_missing(row[at]) and valued(row) and not says(words.TOTAL, row.cells)]
     headers = {row.cells for row in rows[:first]}
-    return rows[:first], [
+    body = [
         row
         for row, hit in zip(rows[first : last + 1], held[first : last + 1], strict=True)
-        if hit or (row.cells not in headers and (valued(row) or row[at][:1].isdigit()))
+        if hit or (row.cells not in headers and (valued(row) or _NUMERAL.match(row[at])))
     ]
+    return rows[:first], body, stray
 
 
 def _beside(table: Table, axis: Axis, at: int, span: range, axes: Sequence[int]) -> list[Column]:
-    above, rows = _body(table, axis, at, span)
+    above, rows, stray = _body(table, axis, at, span)
     if not rows:
         return []
     width = max(len(row.cells) for row in rows)
     others = [j for j in range(span.start, min(width, span.stop)) if j not in axes]
     numeric = [j for j in others if _is_numeric(rows, j)]
-    if not numeric:
+    # Row numbers, as pandas writes them to the left.
+    counters = [j for j in numeric if j < at and _counts([row[j] for row in rows[:50]])]
+    others = [j for j in others if j not in counters]
+    if not (numeric := [j for j in numeric if j in others]):
         return []
     _check_widths(table, above, rows)
     headers = _headers(above, at, numeric, axis)
@@ -202,8 +213,13 @@ def _beside(table: Table, axis: Axis, at: int, span: range, axes: Sequence[int])
     for group in groups.values():
         same = [j for j in texts if j not in labels and group[0][j]]
         constants = tuple(j for j in same if all(row[j] == group[0][j] for row in group))
-        columns += [Column(table, above, group, at, j, headers[j], labels, constants) for j in numeric]
+        columns += [Column(table, above, group, at, j, headers[j], labels, constants, stray) for j in numeric]
     return columns
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
+    return len(numbers) == len(cells) > 1 and all(abs(b - a) == 1 for a, b in pairwise(numbers))
 
 
 def _is_numeric(rows: Sequence[Row], j: int) -> bool:
@@ -231,9 +247,9 @@ def _headers(above: Sequence[Row], at: int, numeric: Sequence[int], axis: Axis) 
         return len(names) * worded, says(axis.headings, [row[at]]) and row is above[-1], len(row.cells) > 1
 
     ranked = sorted(above, key=rank, reverse=True)
-    names = [ranked[0][j] for j in numeric] if ranked else []
+    names = [cell for cell in ranked[0].cells if cell] if ranked else []
     if len(set(names)) < len(names):  # a merged cell such as "Males" then heads the columns to its right too
-        ranked = [ranked[0], *(_filled(row, max(numeric)) for row in ranked[1:])]
+        ranked[1:] = [_filled(row, max(numeric)) if len(row.cells) > 1 else row for row in ranked[1:]]
     return {j: tuple(dict.fromkeys(row[j] for row in ranked if row[j])) for j in numeric}
 
 

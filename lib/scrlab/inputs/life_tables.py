@@ -89,7 +89,8 @@ def read_life_table(
 def life_columns(table: Table) -> list[Column]:
     """The candidates of a table that says it is a life table. A column 0, 1, 2 alone does not."""
     columns = find_columns(table, AGES)
-    if says(AGE, columns[0].axis_headers) or any(_quantity(column) in ("qx", "lx") for column in columns):
+    headed = says(AGE, [name for name in columns[0].axis_headers if len(name) > 1])  # x may be anything
+    if headed or any(_quantity(column) in ("qx", "lx") for column in columns):
         return columns
     raise Misfit(f"{table} has no column of ages.")
 
@@ -106,7 +107,7 @@ def _quantity(column: Column) -> str | None:
 
 def _sex(column: Column) -> Sex | None:
     letters = {word for name in column.names if len(name) < 8 for word in plain(name).split()}
-    if found := sex_in(column.names):
+    if found := next(filter(None, (sex_in([name]) for name in column.names)), None):
         return found
     return "female" if letters & {"f", "w"} else "male" if "m" in letters and "x" not in letters else None
 
@@ -183,9 +184,9 @@ def _starts_at_radix(column: Column, ages: Sequence[int]) -> bool:
         return True
     cells = [cell for _, cell in sorted(zip(ages, column.cells, strict=True)) if not is_missing(cell)]
     values = np.array([small_number(cell) or 0 for cell in cells[:10]])
-    return bool(
-        len(values) > 1 and (np.diff(values) <= 0).all() and values[0] > values[-1] > 0.75 * values[0]
-    )
+    if len(values) < 2 or values[0] < 1:
+        return False
+    return bool((np.diff(values) <= 0).all() and values[0] > values[-1] > 0.75 * values[0])
 
 
 def _unit(column: Column, ages: Array, values: Array, survivors: bool) -> str:

@@ -100,9 +100,9 @@ def _all_columns(table: Table) -> tuple[Row, dict[str, int]]:
     columns: dict[str, int] = {}
     for j, name in enumerate(header.cells):
         cells = [row[j] for row in below if not is_missing(row[j])]
-        if name and not name.startswith("Unnamed: ") and 0 < len(cells) <= 2 * sum(map(is_number, cells)):
-            if columns.setdefault(name, j) != j:
-                raise table.error(header, f"more than one column is called {name!r}. Rename one.")
+        numeric = 0 < len(cells) <= 2 * sum(map(is_number, cells))
+        if numeric and name and not name.startswith("Unnamed: ") and columns.setdefault(name, j) != j:
+            raise table.error(header, f"more than one column is called {name!r}. Rename one.")
     if not columns:
         raise Misfit(f"{table} has no column of numbers under its header, {listed(header.cells)}.")
     return header, columns

@@ -99,10 +99,11 @@ _NAMES |= {"sex": SEX, "duration": re.compile("(?:policy )?duration")}
 # Words that change no meaning. Any other, such as "months" or "thousands", makes a heading unknown.
 _FILLER = phrases(
     "per (?:policy|year|annum)|a year|p a|annual|yearly|annu[ao]|annuel(?:le)?|anual|years?|yrs|anni|jahren?",
-    "ans|annees|anos|euros?|usd|gbp|chf|m f|in|en|of|di|del|de|du|des|d|der",
+    "ans|annees|anos|eur|euros?|usd|gbp|chf|m f|in|en|of|di|del|de|du|des|d|der",
 )
 _IDENTIFIER = phrases(
-    "id|no|nr|number|numero|nummer|code|codice|policy|polizza|(?:model )?point|mp|index|unnamed"
+    "(?:[a-z]+ )*(?:id|no|nr|number|code)|id .*|policy|(?:numero )?polizza|codice|[a-z]*nummer",
+    "(?:model )?point|mp|index|unnamed 0",
 )
 _LETTERS: dict[str, Sex] = {"m": "male", "h": "male", "u": "male", "f": "female", "w": "female"}
 
@@ -183,7 +184,7 @@ def table_policies(table: Table) -> pd.DataFrame:
         cell or f"column {j + 1}"
         for j, cell in enumerate(header.cells)
         if j not in columns.values()
-        and not (_IDENTIFIER.search(plain(cell)) or (j == 0 and not plain(cell)))
+        and not (_IDENTIFIER.fullmatch(plain(cell)) or (j == 0 and not plain(cell)))
         and any(is_number(row[j]) for row in sample)
     ]
     if unused:
@@ -208,12 +209,11 @@ def _without_totals(table: Table, rows: list[Row], columns: dict[str, int]) -> l
         count = columns.get("count")
         if adds_up(fund) or (count is not None and adds_up(fund, table.numbers(rows[:-1], count))):
             return rows[:-1]
-    elif len(rows) > 2 and all(is_number(row[j]) for row in rows for j in (age, term)):
-        if all(adds_up(j) for j in (age, term, fund)):
-            warn(
-                f"{table.name}: line {rows[-1].line} adds up the lines above it, and is left out as a total."
-            )
-            return rows[:-1]
+    elif len(rows) > 2 and all(
+        all(is_number(row[j]) for row in rows) and adds_up(j) for j in (age, term, fund)
+    ):
+        warn(f"{table.name}: line {rows[-1].line} adds up the lines above it, and is left out as a total.")
+        return rows[:-1]
     return rows
 
 
@@ -226,7 +226,8 @@ def _values(table: Table, rows: Sequence[Row], j: int, title: str, field: _Field
     def refuse(bad: np.ndarray, problem: str) -> None:
         if bad.any():
             more = f" {bad.sum() - 1:,} more row(s) are like it." if bad.sum() > 1 else ""
-            raise table.error(rows[bad.argmax()], f"{title} is {rows[bad.argmax()][j]}, {problem}.{more}")
+            row = rows[int(bad.argmax())]
+            raise table.error(row, f"{title} is {row[j]}, {problem}.{more}")
 
     if field.kind != "rate":
         wanted = "in whole years" if field.kind == "years" else "as an amount"

@@ -8,7 +8,7 @@ from scrlab.inputs.table import Row, Table
 from scrlab.inputs.text import too_many_rows
 from scrlab.inputs.words import TOTAL, phrases, plain
 
-_UNITS = phrases("(?:in )?(?:years?|anni|jahre|ans|anos|euros?|usd|gbp|chf|percent|pct|p a|number|m f)")
+_UNITS = phrases("(?:in )?(?:years?|anni|jahre|ans|anos|eur|euros?|usd|gbp|chf|percent|pct|p a|number|m f)")
 
 
 def is_units_row(row: Row) -> bool:
@@ -46,12 +46,10 @@ def _is_footer(row: Row, record: Row, columns: Sequence[int]) -> bool:
         return True
     if numbers == len(columns):
         return False
-    worded = not re.match(r"[-+.,]?\d", first) or " " in first
-    short = len(row.cells) < len(record.cells)
     if TOTAL.match(plain(first)) or first.endswith(":"):
         return True
-    return worded and (
-        (short and numbers <= 1 and is_number(record[at]))
-        or (short and not numbers)
-        or (not numbers and " " in first)
-    )
+    if len(row.cells) >= len(record.cells):
+        return not numbers and " " in first
+    # A short row is a note, as "Rows,250" is, unless it starts as a record does and was cut off.
+    damaged_number = first[0].isdigit() and " " not in first
+    return not damaged_number and (not numbers or is_number(record[at]))

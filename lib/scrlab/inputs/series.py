@@ -109,7 +109,7 @@ def check_rates(rates: pd.Series, name: str) -> None:
     """Warn of stale rates and of jumps. `rates` are decimals; a step of 0.75 points is a central bank's."""
     _warn_if_stale(rates, name, most=20)
     moves = np.abs(np.diff(rates.to_numpy()))
-    if moves.size and moves.max() > max(0.008, 12 * np.median(moves)):
+    if moves.size and moves.max() > max(0.008, 20 * np.median(moves)):
         at = moves.argmax()
         warn(
             f"{name}: the rate jumps from {rates.iloc[at]:.3%} to {rates.iloc[at + 1]:.3%} on "

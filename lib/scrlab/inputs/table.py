@@ -86,9 +86,11 @@ class Table:
     def option(self, name: str) -> str:
         return option(self.key, name)
 
+    def place(self, row: Row, column: int) -> str:
+        return f"line {self.lines[column]}, cell {row.line}" if self.lines else f"line {row.line}"
+
     def error(self, row: Row, message: str, column: int = 0) -> InputError:
-        place = f"line {self.lines[column]}, cell {row.line}" if self.lines else f"line {row.line}"
-        return InputError(f"{self}, {place}: {message}")
+        return InputError(f"{self}, {self.place(row, column)}: {message}")
 
     def bad_cell(self, row: Row, column: int, message: str) -> InputError:
         if isinstance(row[column], Unsaved):

@@ -14,6 +14,7 @@ from scrlab.inputs.table import Row, Table, spread
 
 MAX_BYTES = 100_000_000
 MAX_COLUMNS = 50_000  # dates may run across
+SPARE_ROWS = 1000  # past a limit on rows, for titles and notes. The rows of data are counted later.
 
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -101,8 +102,7 @@ def read_lines(path: Path, limit: int) -> list[Line]:
     for pattern, cause in _NOT_TABLES.items():
         if re.match(pattern, text[:2000]):
             raise InputError(f"{path} is {cause}.")
-    # Titles and empty lines do not count, so the readers check the exact number of rows later.
-    if text.count("\n") > 3 * limit + 1000:
+    if text.count("\n") > 3 * limit + SPARE_ROWS:  # even with an empty line or two after each
         raise too_many_rows(path, limit)
     lines: list[Line] = []
     top = True
@@ -115,7 +115,7 @@ def read_lines(path: Path, limit: int) -> list[Line]:
         elif not (top and re.match(r'"?sep=', line)):
             top = False
             lines.append((number, line))
-    if len(lines) > limit + 1000:
+    if len(lines) > limit + SPARE_ROWS:
         raise too_many_rows(path, limit)
     return lines
 
@@ -157,6 +157,15 @@ def _aligned(lines: Sequence[Line], separator: str) -> list[Row]:
     return rows
 
 
+def _swallows_rows(continued: Sequence[Line], separator: str) -> bool:
+    """A heading or a remark in quotes may run over lines, but they do not look like rows of data."""
+    rows = (line.split(separator) for _, line in continued[:20])
+    return len(continued) > 20 or any(
+        len(cells) > 1 and '"' not in cells[0][1:] and sum(is_number(c) or is_date(c) for c in cells) > 1
+        for cells in rows
+    )
+
+
 def split_lines(path: Path, key: str, lines: Sequence[Line]) -> Table:
     """Split lines at tabs, semicolons, bars, commas or spaces."""
     if not lines:
@@ -170,16 +179,8 @@ def split_lines(path: Path, key: str, lines: Sequence[Line]) -> Table:
     rows, at = [], 0
     try:
         for fields in reader:
-            if reader.line_num > at + 1 or fields[-1].endswith("\n"):
-                # A heading or a remark may run over lines. A quote left open swallows rows instead.
-                swallowed = [line for _, line in lines[at + 1 : reader.line_num]]
-                if any(
-                    line.count(separator) >= len(fields) - 1
-                    and '"' not in line
-                    and re.search(rf"\d[{separator}]|[{separator}]-?\d", line)
-                    for line in swallowed
-                ):
-                    raise csv.Error("a quote is not closed")
+            if reader.line_num > at + 1 and _swallows_rows(lines[at + 1 : reader.line_num], separator):
+                raise csv.Error("a quote is not closed")
             row = Row.of(lines[at][0], [field.strip() for field in fields])
             if row.cells and (separator != "|" or "".join(row.cells).strip("-:=")):  # not a ruled line
                 rows.append(row)

@@ -57,11 +57,11 @@ TOTAL = phrases(
 _SEXES: dict[Sex, re.Pattern[str]] = {
     "male": phrases(
         "males?|man|men|maschi[o]?|maschile|uomo|uomini|mann|mae?nner|mae?nnlich|hommes?|masculin[o]?",
-        "hombres?|varon(?:es)?|home[mn]s?|mannen|mannelijk|αν[δτ]ρ(?:ας|ες)|αρρεν(?:ες)?",
+        "hombres?|varon(?:es)?|home[mn]s?|mannen|mannelijk|ανδρας|ανδρες|αντρας|αντρες|αρρεν|αρρενες",
     ),
     "female": phrases(
         "females?|wom[ae]n|femmin[ae]|femminile|donn[ae]|frau(?:en)?|weiblich|femmes?|fem[ie]nin[o]?",
-        "mujer(?:es)?|mulher(?:es)?|vrouw(?:en|elijk)?|γυναικ(?:α|ες)|θηλ(?:υ|εις)",
+        "mujer(?:es)?|mulher(?:es)?|vrouw(?:en|elijk)?|γυναικα|γυναικες|θηλυ|θηλεις",
     ),
 }
 

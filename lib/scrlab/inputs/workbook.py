@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -13,12 +13,17 @@ from typing import Any
 from scrlab.errors import InputError
 from scrlab.inputs.cells import Share, Stored, Unsaved
 from scrlab.inputs.table import Row, Table, listed, option
-from scrlab.inputs.text import read_bytes, too_many_rows
+from scrlab.inputs.text import SPARE_ROWS, read_bytes, too_many_rows
 from scrlab.inputs.words import heading
 
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 25_000_000  # with the empty ones, since one cell far to the right stands for thousands
 _LAST_ROW = 1_048_576  # of any sheet
+_NO_VALUE = "#UNSAVED"
+_EMPTY_CELL = re.compile(rb'<c r="\w+" s="\d+" ?/>')
+_FORMULA_CELL = re.compile(
+    rb'<(\w+:|)c( r="\w+"|)([^<>]*)><\1f(?:[^<>]*/>|[^<>]*>[^<]*</\1f>)(<\1v ?/>|<\1v>0?</\1v>|)</\1c>'
+)
 
 
 def is_zip(path: Path) -> bool:
@@ -41,12 +46,11 @@ def _reading(path: Path) -> Iterator[None]:
             ) from None
 
 
-def _check_archive(path: Path, data: bytes) -> None:
-    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+def _check_archive(path: Path, members: Sequence[zipfile.ZipInfo]) -> None:
     names = [member.filename for member in members]
     if "xl/workbook.bin" in names or "content.xml" in names:
         raise InputError(f"{path} is an .xlsb or .ods workbook. Save it as .xlsx or CSV.")
-    if "[Content_Types].xml" not in names or not any(name.startswith("xl/") for name in names):
+    if "xl/workbook.xml" not in names:
         held = listed(names, 5) or "nothing"
         raise InputError(f"{path} is a zip archive that holds {held}. Unpack it, and name the file inside.")
     # zipfile never unpacks more than a member declares.
@@ -56,10 +60,35 @@ def _check_archive(path: Path, data: bytes) -> None:
         )
 
 
-def _open(data: bytes, values: bool) -> Any:
-    from openpyxl import load_workbook  # slow to import, and most files are text
+def _prepared(archive: zipfile.ZipFile) -> io.BytesIO:
+    """The workbook with a mark in each formula that has no result, which openpyxl would show as empty.
 
-    return load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+    Cells that hold only a style go too: EIOPA's cover has 300,000, and they take seconds to parse.
+    """
+    # A program that cannot calculate stores 0 for each formula, and asks for a calculation on opening.
+    uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+
+    def mark(cell: re.Match[bytes]) -> bytes:
+        prefix, place, attributes, value = cell.groups()
+        if (b'"str"' in attributes and value) or (b">0<" in value and not uncalculated):
+            return cell[0]
+        return b'<%bc%b t="e"><%bv>%b</%bv></%bc>' % (
+            prefix,
+            place,
+            prefix,
+            _NO_VALUE.encode(),
+            prefix,
+            prefix,
+        )
+
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as prepared:
+        for name in dict.fromkeys(archive.namelist()):
+            part = archive.read(name)
+            if name.startswith("xl/worksheets/"):
+                part = _EMPTY_CELL.sub(b"", part)
+                part = _FORMULA_CELL.sub(mark, part) if re.search(rb"[<:]f[ >]", part) else part
+            prepared.writestr(name, part)
+    return copy
 
 
 def _text(cell: Any) -> str:
@@ -67,60 +96,42 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if type(value) in (int, float):
-        shown = cell.number_format or ""
+        digits, shown = repr(value).removesuffix(".0"), cell.number_format or ""
+        if "%" not in shown:
+            return Stored(digits)
         # A % in quotes or after a backslash is only printed; a bare one also multiplies by 100.
-        share = "%" in shown and "%" in re.sub(r'"[^"]*"|[\\_].', "", shown)
-        return (
-            (Share if share else Stored)(repr(value).removesuffix(".0"))
-            if share or "%" not in shown
-            else (f"{value!r}%")
-        )
+        return Share(digits) if "%" in re.sub(r'"[^"]*"|[\\_].', "", shown) else f"{digits}%"
+    if value == _NO_VALUE:
+        return Unsaved("=...")
     return value.isoformat()[:10] if isinstance(value, date) else str(value).strip()
 
 
-def _rows(path: Path, data: bytes, sheet: Any, limit: int) -> tuple[Row, ...]:
+def _rows(path: Path, sheet: Any, limit: int) -> tuple[Row, ...]:
     sheet.reset_dimensions()  # some programs declare a wrong size
-    found: dict[int, list[str]] = {}
-    blanks, size, filled = set(), 0, 0
+    rows, size = [], 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
         size += len(cells)
         if size > MAX_CELLS or line > _LAST_ROW:
             raise InputError(
                 f"{path} spans more than the limit of {MAX_CELLS:,} cells. Save the sheet as CSV."
             )
-        if any(texts := [_text(cell) for cell in cells]):
-            found[line] = texts
-            if (filled := filled + 1) > limit + 1000:
-                raise too_many_rows(path, limit)
-        if "" in texts:
-            blanks |= {
-                (line, j)
-                for j, cell in enumerate(cells[:1000])
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-            }
-    if blanks and _has_formulas(data, sheet):  # a formula with no stored result reads like an empty cell
-        formulas = _open(data, values=False)[sheet.title]
-        formulas.reset_dimensions()
-        for line, cells in enumerate(formulas.iter_rows(), 1):
-            for j, cell in enumerate(cells):
-                if cell.data_type == "f" and (line, j) in blanks:
-                    text = cell.value if isinstance(cell.value, str) else "="
-                    found.setdefault(line, [""] * len(cells))[j] = Unsaved(text)
-    return tuple(Row.of(line, found[line]) for line in sorted(found))
-
-
-def _has_formulas(data: bytes, sheet: Any) -> bool:
-    """Whether some formula lacks a value. A search of the XML takes a fraction of a second reading."""
-    xml = zipfile.ZipFile(io.BytesIO(data)).read(sheet._worksheet_path)
-    return bool(re.search(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^>]*/>)(?!\s*<(?:\w+:)?v>[^<])", xml))
+        if (row := Row.of(line, [_text(cell) for cell in cells])).cells:
+            rows.append(row)
+        if len(rows) > limit + SPARE_ROWS:
+            raise too_many_rows(path, limit)
+    return tuple(rows)
 
 
 def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator[Table]:
     """The sheet of that name, or else each visible sheet in turn that is not empty."""
+    from openpyxl import load_workbook  # slow to import, and most files are text
+
     data = read_bytes(path)
-    with _reading(path):
-        _check_archive(path, data)
-        sheets = _open(data, values=True).worksheets
+    with _reading(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_archive(path, archive.infolist())
+        sheets = load_workbook(
+            _prepared(archive), read_only=True, data_only=True, keep_links=False
+        ).worksheets
     if sheet is None:
         chosen = [s for s in sheets if s.sheet_state == "visible"]
     else:
@@ -133,7 +144,7 @@ def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator
     empty = True
     for each in chosen:
         with _reading(path):
-            rows = _rows(path, data, each, limit)
+            rows = _rows(path, each, limit)
         if rows:
             empty = False
             yield Table(path, key, rows, sheet=each.title)
