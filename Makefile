@@ -9,7 +9,7 @@ run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for 
 	$(BIN)/scrlab run "$(PARAMS)"
 
 test: lint  ## all checks
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
@@ -21,6 +21,7 @@ lab: .venv/.ready  ## in a container, `make lab LAB_OPTIONS=--allow-root`
 
 notebooks: .venv/.ready  ## store today's outputs in the notebooks, and refresh the README's figure
 	$(BIN)/python scripts/refresh_notebooks.py
+	$(BIN)/python scripts/refresh_notebooks.py notebooks/external
 
 studies: .venv/.ready  ## the same for the studies, which take much longer
 	$(BIN)/python scripts/refresh_notebooks.py notebooks/studies

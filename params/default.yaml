@@ -4,10 +4,12 @@
 #     scrlab run mine.yaml
 # or change one for a single run:
 #     scrlab run --set product.guarantee_rate=0.03
-# Rates and shares are decimals (0.025 is 2.5%), and money is in thousands of euro.
+# Rates and shares are decimals (0.025 is 2.5%).
 
 format_version: 1
 seed: 2015                # every random number follows from it
+contract: null            # plan, portfolio or external. null: the one whose files are named, or else the plan
+money_unit: null          # a label only. null: thousand euro, or for your own files "currency units"
 conventions: consistent   # consistent: free of arbitrage. published: as the thesis computed (docs/model.md)
 method: adaptive          # adaptive: spend the pairs where they decide the SCR. thesis: spread them over a box
 budget_pairs: 50000       # antithetic pairs of paths, for the SCR and AC0 together
@@ -20,28 +22,54 @@ adaptive:
   precision: null         # 0.002 adds rounds beyond the budget until the 95% interval is within 0.2% of the SCR
   max_pairs: 2000000      # such rounds stop here
 
-data:                     # series to calibrate on; a path is relative to the file that gives it
+data:                     # CSV, text or xlsx (docs/files.md); a path is relative to the file that gives it
   rates:
-    file: null            # a CSV of dates and short rates. null: US Treasury bills, 1987 to 2006
+    file: null            # dates and short rates. null: US Treasury bills, 1987 to 2006
+    sheet: null           # of a workbook. null: the first that fits
     column: null          # the header of the column to read, if there are several
     start: null           # the first date to use, as 1999-01-04
     end: null             # the last date to use
     date_order: auto      # dmy or mdy, for a file whose dates could be either
     unit: auto            # percent (3.6) or decimal (0.036)
   equity:
-    file: null            # a CSV of dates and daily prices. null: the S&P 500, 1999 to 2018
+    file: null            # dates and daily prices. null: the S&P 500, 1999 to 2018
+    sheet: null
     column: null          # null also finds "Adj Close" or "Close" among several columns
     start: null
     end: null
     date_order: auto
+  curve:
+    file: null            # today's zero rates, such as EIOPA's workbook. The rate model is then fitted to them
+    sheet: null
+    column: null          # null also finds "Euro" among several columns
+    end: null             # in a file of many dates, the last one up to this
+    date_order: auto
+    unit: auto
+    compounding: auto     # annual or continuous. auto: as the file says, or else annual
+  life_table:
+    file: null            # lx or qx by age. null: product.death_probabilities, or portfolio.gompertz_makeham
+    sheet: null
+    column: null
+    unit: auto            # lx, per_one, percent or per_mille
+  female_life_table:      # for a portfolio's women, if life_table does not hold both sexes
+    file: null
+    sheet: null
+    column: null
+    unit: auto
 
 market:                   # null is estimated from the data; a number is held while the rest is estimated
   cir:                    # the short rate: dr = a (b - r) dt + sigma sqrt(r) dW
     a: null               # speed of mean reversion, a year
     b: null               # long-run level
     sigma: null
-  r0: null                # today's short rate. null: the last one in the data
-  price_of_risk: 0        # risk-neutral mean reversion is a + price_of_risk, and must stay positive
+  displacement: null      # CIR describes the rate plus this. null: 0, or enough to lift negative rates to 1%
+  r0: null                # today's short rate. null: the curve's, or else the last one in the data
+  price_of_risk: null     # risk-neutral mean reversion is a + price_of_risk. null: from the curve, or else 0
+  curve:                  # Smith-Wilson beyond the liquid part of data.curve. null: as its file says, or else
+    ufr: null             #     3.3%, the ultimate forward rate
+    last_liquid: null     #     its longest maturity
+    convergence: null     #     40 years on from there, and no earlier than year 60
+    alpha: null           # null is always searched for, as the regulation prescribes
   hn_garch:               # daily equity returns: x = mu + lambda h + sqrt(h) z,
     lambda: null          #     h' = omega + beta h + alpha (z - gamma sqrt(h))^2
     omega: null
@@ -51,8 +79,9 @@ market:                   # null is estimated from the data; a number is held wh
   equity_drift: 0.04      # mu, a year. Under published conventions, also the one-year discount rate
   correlation: 0.15       # between the daily surprises in rates and in equity
 
-product:                  # identical unit-linked policies, which start in a year's time
+product:                  # the plan: identical unit-linked policies, which start in a year's time. In thousand euro
   policies: 1000
+  age: 40                 # at the start; it counts only with data.life_table
   term: 20                # years
   initial_payment: 250    # for each policy
   premium: 25             # at the start of every later year
@@ -67,6 +96,44 @@ product:                  # identical unit-linked policies, which start in a yea
     [0.0019, 0.0021, 0.0023, 0.0025, 0.0027, 0.0030, 0.0035, 0.0038, 0.0042, 0.0046,
      0.0050, 0.0055, 0.0062, 0.0069, 0.0078, 0.0087, 0.0097, 0.0108, 0.0121, 0.0134]
   shock_variance: 0.1     # of the real-world shocks s1, s2 and s3, before they are cut off at -1 and 1
+
+portfolio:                # unit-linked business in force (docs/portfolio.md)
+  file: null              # a model point a row. The rates and shares under product serve for columns that it lacks
+  sheet: null
+  expense_inflation: 0    # a year, of the column expense
+  gompertz_makeham:       # with no life table, the force of mortality at age x is a + b c^x
+    a: 0.00022
+    b: 2.7e-6
+    c: 1.124
+    female_setback: 4     # a woman dies like a man so many years younger
+  dynamic_lapses:         # lapses are multiplied by 1 - slope (guarantee / fund - 1), from floor to cap
+    slope: 0              # 0 is none
+    floor: 0.5
+    cap: 1.5
+
+factors:                  # the portfolio's risk factors, each a relative shock
+  use: [s1, s2, s3, s4, s5, s6, s7]
+  correlations:           # of their normal scores: pairs, with 0 for the others, or a matrix in the order of use
+    - [s1, s2, -0.5]
+    - [s2, s5, -0.5]
+    - [s4, s5, 0.15]
+  # A law is normal (cut off at -limit and limit, if set), lognormal (of 1 + s), uniform, or for s4 and s5 market.
+  s1: {law: normal, mean: 0, sd: 0.316, limit: 1}        # long-run rate
+  s2: {law: normal, mean: 0, sd: 0.316, limit: 1}        # equity volatility
+  s3: {law: normal, mean: 0, sd: 0.316, limit: 1}        # lapses
+  s4: {law: market, mean: 0, sd: null, limit: null}      # short rate
+  s5: {law: market, mean: 0, sd: null, limit: null}      # equity level
+  s6: {law: lognormal, mean: 0, sd: 0.06, limit: null}   # mortality
+  s7: {law: lognormal, mean: 0, sd: 0.04, limit: null}   # expenses
+
+external:                 # another system's valuations (docs/external.md). With no files, a made-up example
+  fitting: null           # a row a point: the factors, and own funds in a year
+  scenarios: null         # equally likely real-world years: the factors
+  validation: null        # optional accurate values, like fitting, with or without a column std_error
+  target: null            # the column of own funds. null: the one that the scenarios lack
+  factors: null           # null: the columns of numbers that both files have, but for row numbers
+  ac0: null               # own funds today. null: their mean in a year, discounted
+  one_year_rate: 0        # i in loss = AC0 - AC1 / (1 + i); 0 if the values are discounted already
 
 proxies:
   headline: best          # whose SCR is reported: ols, gam, te, or best (the least error near the quantile)
@@ -100,14 +167,4 @@ validation:               # accurate nested values to check the proxies against
     outside: 0.001        # the chance of a scenario beyond the fitting points
   # The thesis's method also checks its whole box, at these points:
   levels: [0.25, 0.5, 0.95]   # each factor alone, and all together, go this far to either edge of the design
-  extra_points:           # further points, on the same scale; these corners are the thesis's
-    - [0.95, 0.95, 0.95, 0]
-    - [0.95, 0.95, 0, 0.95]
-    - [0.95, 0, 0.95, 0.95]
-    - [0, 0.95, 0.95, 0.95]
-    - [0.95, 0.95, -0.95, -0.95]
-    - [-0.95, -0.95, 0.95, 0.95]
-    - [0, -0.95, -0.95, -0.95]
-    - [-0.95, 0, -0.95, -0.95]
-    - [-0.95, -0.95, 0, -0.95]
-    - [-0.95, -0.95, -0.95, 0]
+  extra_points: []        # further points, on the same scale

@@ -13,3 +13,16 @@ proxies:
   aggregation: ols        # the thesis takes its single-factor SCRs from the polynomial
   ols:
     candidates: thesis    # its 58 candidates, of the 70 monomials up to degree 4
+
+validation:
+  extra_points:           # the corners of the box that the thesis checks
+    - [0.95, 0.95, 0.95, 0]
+    - [0.95, 0.95, 0, 0.95]
+    - [0.95, 0, 0.95, 0.95]
+    - [0, 0.95, 0.95, 0.95]
+    - [0.95, 0.95, -0.95, -0.95]
+    - [-0.95, -0.95, 0.95, 0.95]
+    - [0, -0.95, -0.95, -0.95]
+    - [-0.95, 0, -0.95, -0.95]
+    - [-0.95, -0.95, 0, -0.95]
+    - [-0.95, -0.95, -0.95, 0]

@@ -1,6 +1,6 @@
 """Run the notebooks with their own default parameters, and store the outputs in them.
 
-The argument is the folder to run: notebooks (the default) or notebooks/studies.
+The argument is the folder to run: notebooks (the default), notebooks/external or notebooks/studies.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ def main(folder: str = "notebooks") -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         for copy in init_workspace(scratch):
-            if copy.parent != scratch / folder:
+            if copy.suffix != ".ipynb" or copy.parent != scratch / folder:
                 continue
             print(copy.name)
             notebook = nbformat.read(copy, as_version=4)

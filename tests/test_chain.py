@@ -10,7 +10,7 @@ import pytest
 
 from conftest import OWN_KERNEL, ROOT, scrlab, shared, summary_of
 from scrlab.workflow import load_params, run_method
-from scrlab.workflow.run_folder import STAGES
+from scrlab.workflow.params import STAGES
 
 
 @pytest.fixture(scope="module")

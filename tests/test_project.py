@@ -41,7 +41,13 @@ def test_the_lock_file_pins_every_requirement_by_name_and_version_alone():
 
 @pytest.mark.parametrize("package", [*LAYERS, "inputs"])
 def test_a_package_imports_only_those_below_it_and_has_all_its_public_names(package):
-    allowed = {package, "errors", "compute", *(LAYERS[: LAYERS.index(package)] if package in LAYERS else ())}
+    allowed = {
+        package,
+        "errors",
+        "compute",
+        "money",
+        *(LAYERS[: LAYERS.index(package)] if package in LAYERS else ()),
+    }
     allowed |= {"inputs", "kernel"} if package == "workflow" else set()
     for path in (ROOT / "lib/scrlab" / package).glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

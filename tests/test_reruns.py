@@ -79,7 +79,7 @@ def run(kernel, tmp_path, capsys, monkeypatch):
     """Runs the tiny chain, and returns the numbers of the stages that it reused."""
 
     def once(overrides=None, fresh=False, **before):
-        monkeypatch.setattr(chain, "read_notebooks", lambda: tiny_notebooks(**before))
+        monkeypatch.setattr(chain, "read_notebooks", lambda stages: tiny_notebooks(**before))
         capsys.readouterr()
         chain.run_in(kernel, "default", overrides, tmp_path / "run", fresh)
         return reused(capsys.readouterr().err)

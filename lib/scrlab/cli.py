@@ -8,9 +8,10 @@ import logging
 import signal
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,9 +21,17 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-Preset = Annotated[str, typer.Argument(metavar="PARAMS", help="default, thesis, consistent, or a YAML file.")]
+Preset = Annotated[
+    str,
+    typer.Argument(
+        metavar="PARAMS", help="A preset, such as default, thesis, portfolio or external, or a YAML file."
+    ),
+]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter. May be repeated.")
+]
+Points = Annotated[
+    Path, typer.Option(metavar="FILE", help="A CSV or workbook with a column for each risk factor.")
 ]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Compute everything again, and reuse nothing.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes on this machine.")]
@@ -55,7 +64,7 @@ def run(
     ] = None,
     fresh: Fresh = False,
 ) -> None:
-    """Run the five notebooks, and write their results and report.html to a run folder."""
+    """Run the notebooks, and write their results and report.html to a run folder."""
     from scrlab.kernel import own_kernel
 
     # The kernel does its imports while we do ours.
@@ -66,7 +75,7 @@ def run(
 
         out = out or default_run_dir(params)
         summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh)
-    print("\nIn thousands of euro")
+    print(f"\nIn {summary['money_unit']}")
     for label, amount, remark in result_rows(summary):
         print(f"  {label:<22}{amount:>10}   {remark}")
     print(f"{caveat(summary)}\nReport: {out / 'report.html'}")
@@ -75,33 +84,69 @@ def run(
 @app.command()
 def value(
     params: Preset,
-    points: Annotated[Path, typer.Option(metavar="FILE", help="A CSV with a column for each risk factor.")],
+    points: Points,
     pairs: Annotated[int, typer.Option(metavar="N", help="Antithetic pairs at each point.")],
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Value the product at given shocks by nested simulation, and print a CSV."""
-    import pandas as pd
-
     from scrlab.inputs import read_points
-    from scrlab.products import UnitLinked
     from scrlab.sampling import stream
     from scrlab.workflow import load_params, load_product, spread_valuations
+    from scrlab.workflow.contracts import factor_names
     from scrlab.workflow.loading import parse_settings
 
     checked = load_params(params, parse_settings(settings or ()))
-    shocks = read_points(points, UnitLinked.FACTOR_NAMES)
+    shocks = read_points(points, names := factor_names(checked))
     product = load_product(checked)
     with nullcontext() if workers is None and scheduler is None else spread_valuations(workers, scheduler):
         try:
             estimate = product.value(shocks, pairs, stream(checked.seed, "value"))
         except InputError as error:
             raise InputError(f"{points}: {error}") from None
-    table = pd.DataFrame(shocks, columns=UnitLinked.FACTOR_NAMES)
-    table.assign(pvfp=estimate.value, std_error=estimate.std_error).to_csv(
-        sys.stdout, index=False, lineterminator="\n"
+    _print_points(names, shocks, pvfp=estimate.value, std_error=estimate.std_error)
+
+
+@app.command()
+def design(
+    params: Preset = "default",
+    points: Annotated[int, typer.Option(metavar="N", help="How many.")] = 4096,
+    settings: Settings = None,
+    real_world: Annotated[
+        bool, typer.Option("--real-world", help="Draw real-world scenarios instead.")
+    ] = False,
+) -> None:
+    """Print a CSV of Sobol fitting points, for another system to value."""
+    from scrlab.workflow import export_design, load_params
+    from scrlab.workflow.loading import parse_settings
+
+    table = export_design(load_params(params, parse_settings(settings or ())), points, real_world)
+    _print_points(list(table), table.to_numpy())
+
+
+@app.command()
+def predict(
+    proxy: Annotated[Path, typer.Argument(metavar="PROXY", help="A run's proxies/NAME.json.")], points: Points
+) -> None:
+    """Evaluate an exported proxy at given points, and print a CSV."""
+    from scrlab.inputs import read_points
+    from scrlab.workflow import load_proxy
+
+    loaded = load_proxy(proxy)
+    shocks = read_points(points, loaded.names)
+    _print_points(loaded.names, shocks, proxy=loaded.predict(shocks))
+
+
+def _print_points(names: Sequence[str], points: Any, **results: Any) -> None:
+    import pandas as pd
+
+    from scrlab.workflow.display import as_text
+
+    table = pd.concat(
+        [pd.DataFrame(points, columns=list(map(as_text, names))), pd.DataFrame(results)], axis=1
     )
+    table.to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
 @app.command()

@@ -4,6 +4,7 @@ from scrlab.capital.adaptive import (
     Guide,
     aimed_scenarios,
     fit_guide,
+    fit_pilot,
     plan_budget,
     value_round,
     widened_design,
@@ -11,7 +12,7 @@ from scrlab.capital.adaptive import (
 from scrlab.capital.aggregation import Aggregation, aggregate, single_factor_risks
 from scrlab.capital.explanation import Explanation, explain
 from scrlab.capital.interval import Corrected, CorrectedRisk, controlled_ac0, corrected_risk
-from scrlab.capital.losses import LossModel, Risk, Sampled, measure_risk, risk_table
+from scrlab.capital.losses import LossModel, Risk, Sampled, mean_capital, measure_risk, risk_table
 from scrlab.capital.measures import tail_value_at_risk, value_at_risk
 from scrlab.capital.nested import NestedScr, nested_scr
 from scrlab.capital.scenarios import Scenarios, sobol_scenarios
@@ -49,6 +50,8 @@ __all__ = [
     "corrected_risk",
     "explain",
     "fit_guide",
+    "fit_pilot",
+    "mean_capital",
     "measure_risk",
     "nested_scr",
     "outside",

@@ -86,6 +86,13 @@ def fit_guide(
     return Guide(gam.proxy, noise, weights)
 
 
+def fit_pilot(points: Array, values: Array, factors: Sequence[str]) -> Guide:
+    """A guide for values that come with no measure of their noise, which the residuals of a first fit then give."""
+    proxy = select_gam(points, values, factors, None, _GUIDE_SPLINES).proxy
+    noise = fit_noise(points, (values - proxy.predict(points)) ** 2, factors)
+    return Guide(proxy, noise, 1 / noise.variance(points))
+
+
 def aimed_scenarios(product: Product, guide: Guide, count: int, confidence: float, seed: int) -> Scenarios:
     """Sobol scenarios that crowd into the tails of those factors that drive the loss."""
     spread = best_spread(product, guide.proxy.predict, confidence, stream(seed, "spread"))

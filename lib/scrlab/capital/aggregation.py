@@ -26,12 +26,22 @@ def single_factor_risks(model: LossModel, scenarios: Scenarios, confidence: floa
     return [measure_risk(model, replace(scenarios, points=points), confidence, seed) for points in moves]
 
 
-def aggregate(risks: Sequence[Risk], correlation: Array, confidence: float) -> Aggregation:
-    """SCR = sum_i mu_i + sqrt(sum_ij rho_ij (SCR_i - mu_i)(SCR_j - mu_j)), with mu_i the mean losses."""
+def aggregate(
+    risks: Sequence[Risk], correlation: Array | None, confidence: float, unshocked: float = 0.0
+) -> Aggregation:
+    """SCR = sum_i mu_i + sqrt(sum_ij rho_ij (SCR_i - mu_i)(SCR_j - mu_j)), with mu_i the mean losses.
+
+    With no `correlation`, it is that of the single-factor losses themselves. Each mu_i includes the loss of a year
+    with no shock. Given as `unshocked`, that is counted only once.
+    """
+    if correlation is None:
+        covariance = np.atleast_2d(np.cov([risk.losses for risk in risks], aweights=risks[0].weights))
+        sd = np.sqrt(covariance.diagonal()) + 1e-100  # a factor may have no effect at all
+        correlation = covariance / np.outer(sd, sd)
     # Column 0 holds the figures themselves, and the other columns their replicates.
     scrs = np.array([np.r_[risk.scr.value, risk.scr.replicates] for risk in risks])
     means = np.array([np.r_[risk.mean.value, risk.mean.replicates] for risk in risks])
-    mean = means.sum(axis=0)
+    mean = means.sum(axis=0) - (len(risks) - 1) * unshocked
     excess = np.sqrt(np.einsum("ij,ir,jr->r", correlation, scrs - means, scrs - means))
     figures = (mean + excess, mean, excess / special.ndtri(confidence))
     return Aggregation(*(Sampled(float(figure[0]), figure[1:]) for figure in figures))

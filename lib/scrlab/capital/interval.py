@@ -12,7 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from scrlab.capital.losses import Z95, LossModel, Risk, Sampled, measure_risk, refit_errors
+from scrlab.capital.losses import (
+    Z95,
+    LossModel,
+    Risk,
+    Sampled,
+    measure_risk,
+    measures,
+    outer_errors,
+    refit_errors,
+)
 from scrlab.capital.scenarios import (
     SCRAMBLES,
     SMOOTHING,
@@ -20,7 +29,6 @@ from scrlab.capital.scenarios import (
     Scenarios,
     pricing_scenarios,
     rank,
-    scramble_errors,
 )
 from scrlab.capital.valuations import BOUNDARY, TAIL, TODAY, Valuations
 from scrlab.compute import Array
@@ -103,12 +111,15 @@ def corrected_risk(
     The figures are then the proxy's own, and their inner error is that of its coefficients.
     """
     risk = measure_risk(model, scenarios, confidence, seed)
-    _, *outer = scramble_errors(risk.losses, scenarios.weights, confidence)
+    outer = np.array(outer_errors(risk.losses, scenarios, confidence)[1:]) * (
+        _STUDENT if scenarios.sobol else 1
+    )
     ranking, second = (
         rank(risk.losses, scenarios.weights, confidence),
         replace(model, proxy=guide or model.proxy),
     )
     opinion = rank(second.losses(scenarios.points), scenarios.weights, confidence) if guide else ranking
+    _, *others = measures(opinion.losses, scenarios, confidence)
     misfit = _miss(model, ranking, valued, BOUNDARY).misfit if aimed else 0.0
     blurs = _blurs(model, scenarios, ranking, misfit, stream(seed, "blur"))
 
@@ -124,10 +135,10 @@ def corrected_risk(
         gap = figure.value + miss.mean - other - other_miss
         # The correction sees the proxy's error at some points only, and not at all what that error blurs.
         proxy = float(np.sqrt(miss.misfit * np.sum(valued.of(kind).shares ** 2) + blur**2 + gap**2))
-        errors = {OUTER: _STUDENT * outer, INNER: miss.std_error, PROXY: proxy, AC0: model.ac0_std_error}
+        errors = {OUTER: float(outer), INNER: miss.std_error, PROXY: proxy, AC0: model.ac0_std_error}
         return Corrected(figure.value + miss.mean, figure.replicates + miss.mean, miss.mean, errors)
 
-    scr, tvar = map(corrected, (risk.scr, risk.tvar), (BOUNDARY, TAIL), outer, blurs, opinion.measures[1:])
+    scr, tvar = map(corrected, (risk.scr, risk.tvar), (BOUNDARY, TAIL), outer, blurs, others)
     return CorrectedRisk(risk.losses, risk.weights, risk.mean, scr, tvar)
 
 
@@ -171,13 +182,13 @@ def _blurs(model: LossModel, scenarios: Scenarios, ranking: Ranking, misfit: flo
     variance = np.sum(ranking.boundary(SMOOTHING)[near] * np.mean(errors**2, axis=1))
     errors *= np.sqrt(1 + misfit / max(variance, 1e-200))
 
-    def measures(error: Array) -> tuple[float, float]:
+    def moved(error: Array) -> tuple[float, float]:
         losses = ranking.losses.copy()
         losses[near] += error
-        moved = rank(losses, ranking.weights, 1 - ranking.level)
-        return moved.value_at_risk, moved.tail_value_at_risk
+        blurred = rank(losses, ranking.weights, 1 - ranking.level)
+        return blurred.value_at_risk, blurred.tail_value_at_risk
 
-    both = np.array([np.add(measures(error), measures(-error)) / 2 for error in errors.T])
+    both = np.array([np.add(moved(error), moved(-error)) / 2 for error in errors.T])
     return np.sqrt(
         np.mean((both - (ranking.value_at_risk, ranking.tail_value_at_risk)) ** 2, axis=0)
     ).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from scrlab.capital.measures import upper_tail, value_at_risk
+from scrlab.capital.measures import upper_tail
 from scrlab.capital.scenarios import SMOOTHING, Scenarios, draw, rank, scramble_errors
 from scrlab.compute import Array
 from scrlab.proxies import Proxy
@@ -18,6 +18,7 @@ REPLICATES = 200  # a standard error is then itself known to 5%
 Z95 = float(special.ndtri(0.975))
 _DECIDING = 500  # scenarios over which a refit is averaged, for its effect on a figure
 _CELLS = 10_000_000  # replicated losses held at a time
+_BOOTSTRAP = 50_000_000  # scenarios x coefficients x factors, beyond which a run would wait for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +58,7 @@ class LossModel:
 
     def value_at_risk(self, scenarios: Scenarios, confidence: float) -> float:
         """The proxy's own SCR, with no error bar."""
-        losses = self.losses(scenarios.points)
-        return (
-            rank(losses, scenarios.weights, confidence).value_at_risk
-            if scenarios.sobol
-            else value_at_risk(losses, confidence)
-        )
+        return measures(self.losses(scenarios.points), scenarios, confidence)[1]
 
     def replicates(self, scenarios: Array, seed: int) -> Iterator[Array]:
         """Loss samples as a rerun might give them: new AC0, new proxy noise and resampled scenarios.
@@ -92,27 +88,45 @@ class Risk:
     tvar: Sampled
 
 
-def measure_risk(model: LossModel, scenarios: Scenarios, confidence: float, seed: int) -> Risk:
-    """Mean, value at risk and tail value at risk, each with replicates.
+def measures(losses: Array, scenarios: Scenarios, confidence: float) -> tuple[float, float, float]:
+    """The mean loss, VaR and TVaR: by a smoothed quantile for Sobol scenarios, or else by the order statistic."""
+    if scenarios.sobol:
+        return rank(losses, scenarios.weights, confidence).measures
+    tail = upper_tail(losses, confidence)
+    return float(losses.mean()), float(tail[0]), float(tail[1:].mean())
 
-    Independent scenarios give the thesis's order statistic, and bootstrap replicates. Sobol scenarios give a
-    smoothed quantile, and replicates that are linear in the errors.
+
+def outer_errors(losses: Array, scenarios: Scenarios, confidence: float) -> list[float]:
+    """The standard errors that the `measures` owe to the scenarios.
+
+    For independent ones, the VaR's is from the order statistics that bound its binomial 95% interval.
     """
+    if scenarios.sobol:
+        return scramble_errors(losses, scenarios.weights, confidence)
+    level, root = 1 - confidence, np.sqrt(len(losses))
+    reach = Z95 * np.sqrt(confidence * level) / root
+    low, var, high = np.quantile(losses, (confidence - reach, confidence, min(confidence + reach, 1)))
+    return [losses.std() / root, (high - low) / (2 * Z95), np.maximum(losses - var, 0).std() / level / root]
 
-    def measures(losses: Array) -> tuple[float, float, float]:
-        tail = upper_tail(losses, confidence)
-        return float(losses.mean()), float(tail[0]), float(tail[1:].mean())
 
+def measure_risk(model: LossModel, scenarios: Scenarios, confidence: float, seed: int) -> Risk:
+    """The `measures`, each with replicates.
+
+    These are bootstrapped from independent scenarios while that is quick, and are otherwise linear in the errors.
+    """
     losses, weights = model.losses(scenarios.points), scenarios.weights
-    if not scenarios.sobol:
-        replicates = np.array([measures(sample) for sample in model.replicates(scenarios.points, seed)])
-        return Risk(losses, weights, *map(Sampled, measures(losses), replicates.T))
+    found = measures(losses, scenarios, confidence)
+    if not scenarios.sobol and scenarios.points.size * len(model.proxy.coefficients) <= _BOOTSTRAP:
+        samples = model.replicates(scenarios.points, seed)
+        replicates = np.array([measures(sample, scenarios, confidence) for sample in samples])
+        return Risk(losses, weights, *map(Sampled, found, replicates.T))
 
     ranking, figures = rank(losses, weights, confidence), []
     ac0, outer = np.random.default_rng(stream(seed, "errors")).standard_normal((2, REPLICATES))
     deciding = (weights, ranking.boundary(SMOOTHING), ranking.tail())
-    errors = scramble_errors(losses, weights, confidence)
-    for value, shares, error in zip(ranking.measures, deciding, errors, strict=True):
+    for value, shares, error in zip(
+        found, deciding, outer_errors(losses, scenarios, confidence), strict=True
+    ):
         inner = refit_errors(model, scenarios, shares, seed)
         figures.append(Sampled(value, value + inner + model.ac0_std_error * ac0 + error * outer))
     return Risk(losses, weights, *figures)
@@ -123,6 +137,13 @@ def refit_errors(model: LossModel, scenarios: Scenarios, shares: Array, seed: in
     points = scenarios.points[draw(shares, _DECIDING, stream(seed, "points"))]
     refits = model.proxy.replicate(points, REPLICATES, stream(seed, "fit")).mean(axis=0)
     return np.asarray((model.proxy.predict(points).mean() - refits) / (1 + model.one_year_rate))
+
+
+def mean_capital(proxy: Proxy, scenarios: Scenarios, one_year_rate: float, seed: int) -> tuple[float, float]:
+    """The AC0 at which the mean loss of independent scenarios is 0, and its standard error."""
+    model = LossModel(proxy, 0.0, 0.0, one_year_rate)
+    losses, inner = model.losses(scenarios.points), refit_errors(model, scenarios, scenarios.weights, seed)
+    return float(-losses.mean()), float(np.sqrt(losses.var() / len(losses) + inner.var()))
 
 
 def risk_table(risks: Mapping[str, Risk], title: str) -> pd.DataFrame:

@@ -11,11 +11,11 @@ from scipy import special
 from scrlab.capital.scenarios import SMOOTHING, Scenarios, draw, rank
 from scrlab.capital.valuations import BOUNDARY, Valued
 from scrlab.compute import Array
-from scrlab.products import Product
+from scrlab.products import Product, RiskFactor, in_own_units
 from scrlab.proxies import Proxy
 from scrlab.sampling import sobol_scores
 
-TYPICAL = "typical"
+TYPICAL, GIVEN = "typical", "given"
 _PROFILE = (-3.0, -2.5, -1.5, 1.5, 2.5, 3.0)  # normal scores, on both sides of a 1-in-200 move
 
 
@@ -31,17 +31,21 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Checkpoints(Valued):
-    """Nested values that no fit has seen. A point's `kind` is boundary, typical, or the factor that moves alone."""
+    """Nested values that no fit has seen.
+
+    A point's `kind` is boundary, typical, the factor that moves alone, or given if another system valued it.
+    """
 
     def errors(self, proxy: Proxy) -> Array:
         return proxy.predict(self.points) - self.values
 
     def rmse(self, proxy: Proxy) -> float:
-        """The root mean square gap between the proxy and the nested values."""
-        return float(np.sqrt(np.mean(self.errors(proxy) ** 2)))
+        """The root mean square gap between the proxy and the nested values. NaN if there are none."""
+        return float(np.sqrt(np.mean(self.errors(proxy) ** 2))) if len(self) else np.nan
 
-    def table(self, factors: Sequence[str]) -> pd.DataFrame:
-        frame = pd.DataFrame(self.points, pd.RangeIndex(1, len(self) + 1, name="point"), factors)
+    def table(self, factors: Sequence[RiskFactor]) -> pd.DataFrame:
+        rows, names = pd.RangeIndex(1, len(self) + 1, name="point"), [factor.name for factor in factors]
+        frame = pd.DataFrame(in_own_units(factors, self.points), rows, names)
         return frame.assign(kind=self.kind, nested=self.values, std_error=self.std_errors)
 
 
@@ -80,29 +84,39 @@ def value_checkpoints(product: Product, groups: Mapping[str, Array], pairs: int,
 def validate(
     proxy: Proxy, checks: Checkpoints, scr: float, share_outside: float, limits: Limits
 ) -> pd.DataFrame:
-    """A row for each test: its result, the noise of the nested values in it, its limit, and the verdict.
+    """A row for each test that the `checks` allow: its result, their noise in it, its limit, and the verdict.
 
     A result over its limit is a `fail`, or `unclear` if twice the noise would explain the excess.
     No noise excuses an error as large as the SCR.
     """
-    boundary, typical, profiles = checks.of(BOUNDARY), checks.of(TYPICAL), checks.of(*proxy.factors)
-    worst, unit = np.abs(profiles.errors(proxy)).argmax(), abs(scr)
 
-    def noise(group: Checkpoints) -> float:
-        return float(np.sqrt(np.mean(group.std_errors**2)))
+    def mean(group: Checkpoints) -> tuple[float, float]:
+        return abs(group.errors(proxy).mean()), rmse(group)[1] / np.sqrt(len(group))
 
-    bias = abs(boundary.errors(proxy).mean()), noise(boundary) / np.sqrt(len(boundary.values))
+    def rmse(group: Checkpoints) -> tuple[float, float]:
+        return group.rmse(proxy), np.sqrt(np.mean(group.std_errors**2))
+
+    def largest(group: Checkpoints) -> tuple[float, float]:
+        return max(zip(np.abs(group.errors(proxy)), group.std_errors, strict=True))
+
     tests = {
-        "Mean error at the boundary": (*bias, limits.bias),
-        "RMSE at the boundary": (boundary.rmse(proxy), noise(boundary), limits.rmse),
-        "RMSE in typical scenarios": (typical.rmse(proxy), noise(typical), limits.rmse),
+        "Mean error at the boundary": ((BOUNDARY,), mean, limits.bias),
+        "RMSE at the boundary": ((BOUNDARY,), rmse, limits.rmse),
+        "RMSE in typical scenarios": ((TYPICAL,), rmse, limits.rmse),
         "Largest error of a profile": (
-            abs(profiles.errors(proxy)[worst]),
-            profiles.std_errors[worst],
+            set(proxy.factors) - {BOUNDARY, TYPICAL, GIVEN},
+            largest,
             limits.profile,
         ),
+        "Mean error at the given points": ((GIVEN,), mean, limits.bias),
+        "RMSE at the given points": ((GIVEN,), rmse, limits.rmse),
+        "Largest error at a given point": ((GIVEN,), largest, limits.profile),
     }
-    rows = {name: (error / unit, sd / unit, limit) for name, (error, sd, limit) in tests.items()}
+    rows = {
+        name: (*np.divide(measure(group), abs(scr)), limit)
+        for name, (kinds, measure, limit) in tests.items()
+        if len(group := checks.of(*kinds))
+    }
     rows["Scenarios outside the fit"] = share_outside, 0.0, limits.outside
     table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="test"), ["result", "noise", "limit"])
     cases = [
@@ -113,15 +127,23 @@ def validate(
 
 
 def verdict(table: pd.DataFrame) -> str:
-    """The worst verdict in a table that `validate` made."""
-    return max(table.verdict, key=["pass", "unclear", "fail"].index)
+    """The worst verdict in a table that `validate` made. With no nested values a proxy is at best `untested`."""
+    worst = max(table.verdict, key=["pass", "unclear", "fail"].index)
+    return "untested" if worst == "pass" and len(table) == 1 else worst
 
 
 def validation_warning(name: str, table: pd.DataFrame) -> str:
     """What to tell the user of a proxy that did not pass."""
     missed = table[table.verdict != "pass"]
     found = "; ".join(f"{test} {row.result:.2%}, limit {row.limit:.2%}" for test, row in missed.iterrows())
+    if verdict(table) == "untested":
+        return "There are no validation points, so no proxy is validated. Name a file of them in external.validation."
     if verdict(table) == "unclear":
-        return f"Validation of the {name.upper()} proxy is unclear ({found}). Raise validation.pairs to settle it."
+        cure = (
+            "Value the points with more paths"
+            if table.index.str.contains(GIVEN).any()
+            else "Raise validation.pairs"
+        )
+        return f"Validation of the {name.upper()} proxy is unclear ({found}). {cure} to settle it."
     cure = "Do not rely on it. More terms, or more fitting points near the quantile, may mend it."
     return f"The {name.upper()} proxy fails validation ({found}). {cure}"

@@ -1,21 +1,27 @@
 """Stochastic models of the market: parameters, closed forms, estimation and simulation."""
 
-from scrlab.models.cir import CIR, fit_cir
+from scrlab.models.cir import CIR, fit_cir, implied_price_of_risk
+from scrlab.models.curve import SmithWilson, fit_smith_wilson
 from scrlab.models.estimation import Fit
 from scrlab.models.hn_garch import HestonNandi, fit_hn_garch
 from scrlab.models.market import DAYS_PER_YEAR, Market, Paths
 from scrlab.models.martingale import MartingaleTest, bond_test, equity_test
+from scrlab.models.mortality import GompertzMakeham
 
 __all__ = [
     "CIR",
     "DAYS_PER_YEAR",
     "Fit",
+    "GompertzMakeham",
     "HestonNandi",
     "Market",
     "MartingaleTest",
     "Paths",
+    "SmithWilson",
     "bond_test",
     "equity_test",
     "fit_cir",
     "fit_hn_garch",
+    "fit_smith_wilson",
+    "implied_price_of_risk",
 ]

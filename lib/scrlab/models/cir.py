@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
@@ -119,7 +119,9 @@ def _log_scaled_bessel(order: float, z: Array) -> Array:
 def fit_cir(rates: Array, dt: float, held: Mapping[str, float] | None = None) -> Fit[CIR]:
     """Exact maximum likelihood on positive rates `dt` years apart. `held` fixes any of a, b and sigma."""
     if not np.all(rates > 0) or np.ptp(rates) == 0:
-        raise InputError("CIR needs rates that move and are all above zero. Choose another date window.")
+        raise InputError(
+            "CIR needs rates that move and are all above zero. Displace them, or choose other dates."
+        )
     level = float(rates.mean())
     sigma = float(np.sqrt(np.mean(np.diff(rates) ** 2 / rates[:-1]) / dt))
     unknowns = [Unknown("a", 1, 1e-3, 100), Unknown("b", level, 1e-5, 1), Unknown("sigma", sigma, 1e-5, 10)]
@@ -132,3 +134,28 @@ def fit_cir(rates: Array, dt: float, held: Mapping[str, float] | None = None) ->
             f"CIR: 2ab / sigma^2 is {fit.model.feller_ratio:.2f}, below Feller's 1: the rate can touch zero."
         )
     return fit
+
+
+def implied_price_of_risk(cir: CIR, rate: float, maturities: Array, prices: Array) -> float:
+    """The price of risk at which the model's yields from `rate` are closest to those of `prices`, by least squares.
+
+    The risk-neutral mean reversion is sought from 0.001 to 100 a year.
+    """
+
+    def misfit(log_speed: float) -> float:
+        model = cir.risk_neutral(np.exp(log_speed) - cir.a)
+        # A far-off trial can price a long bond at zero.
+        with np.errstate(divide="ignore"):
+            return float(np.sum((np.log(model.bond_price(maturities, rate) / prices) / maturities) ** 2))
+
+    grid = np.linspace(np.log(1e-3), np.log(100), 101)
+    best = int(np.argmin([misfit(trial) for trial in grid]))
+    if best in (0, len(grid) - 1):
+        warn(
+            f"The curve lies {'below' if best else 'above'} any that this CIR model gives, so the price of risk "
+            f"stops at a risk-neutral mean reversion of {np.exp(grid[best]):g}. The shift still fits the curve "
+            "exactly. The volatility of long rates rests on that limit: consider holding market.price_of_risk."
+        )
+        return float(np.exp(grid[best]) - cir.a)
+    end = optimize.minimize_scalar(misfit, tuple(grid[best - 1 : best + 2]))
+    return float(np.exp(end.x) - cir.a)

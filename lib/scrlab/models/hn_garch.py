@@ -6,10 +6,11 @@ Everything is a day's worth. The variance h starts at its real-world stationary 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
+from scipy import interpolate, special
 
 from scrlab.compute import Array, compiled
 from scrlab.errors import InputError
@@ -54,6 +55,34 @@ class HestonNandi:
         variance, z = self.filter(returns, mu)
         with np.errstate(all="ignore"):  # a far-off trial drives h to 0 or overflows, and is rejected
             return float(-0.5 * np.sum(np.log(2 * np.pi * variance) + z * z))
+
+    def return_law(self, days: int, mu: float, variance: float) -> Callable[[Array], Array]:
+        """The quantiles of the log-return X over `days` days from a first day's `variance`, by normal score.
+
+        E[exp(p X)] = exp(A + B variance), where A and B start at 0, and each day takes them to
+        A + p mu + omega B - ln(1 - 2 alpha B) / 2 and p (lambda + gamma) - gamma^2 / 2 + beta B
+        + (p - gamma)^2 / (2 - 4 alpha B). Gil-Pelaez's formula inverts that, in one Fourier transform.
+        """
+        count, width = 8192, 100 * math.sqrt(days * max(variance, self.stationary_variance))
+        steps, start = np.arange(count), days * (mu + self.lambda_ * variance) - width / 2
+        p = 2j * np.pi * (steps + 0.5) / width
+        a, b = np.zeros((2, count), complex)
+        for _ in range(days):
+            rest = 1 - 2 * self.alpha * b
+            a += p * mu + self.omega * b - np.log(rest) / 2
+            # The same B, in a form whose large terms do not cancel.
+            b = p * self.lambda_ + p**2 / 2 + b * (self.beta + self.alpha * (p - self.gamma) ** 2 / rest)
+        waves = np.fft.fft(np.exp(a + b * variance - p * start) / (steps + 0.5))
+        chances = 0.5 - (waves * np.exp(-1j * np.pi * steps / count)).imag / np.pi
+        kept = np.minimum(chances, 1 - chances) > 1e-10
+        if kept[0] or kept[-1] or not (np.diff(chances[kept]) > 0).all():
+            raise InputError(
+                "The equity model's tails are too heavy to find its one-year law. Lower alpha or gamma under "
+                "market.hn_garch."
+            )
+        return interpolate.PchipInterpolator(
+            special.ndtri(chances[kept]), start + width * steps[kept] / count
+        )
 
     def simulate(self, days: int, mu: float, seed: int) -> Array:
         """One series of daily log-returns."""

@@ -1,11 +1,14 @@
 """The short rate and the equity index together, simulated day by day in antithetic pairs.
 
-    r' = r + a (b - r) dt + sigma sqrt(max(r, 0) dt) w
+    y' = y + a (b - y) dt + sigma sqrt(max(y, 0) dt) w,        the short rate is r = y + shift(t)
     x  = drift + lambda k^2 h + k sqrt(h) z,        corr(w, z) = correlation
 
 k scales the equity volatility and leaves h's recursion as it is. The second path of a pair takes -w and -z.
-A step can take r just below zero. There the noise stops and the drift brings it back; with sqrt(|r|) the
+A step can take y just below zero. There the noise stops and the drift brings it back; with sqrt(|y|) the
 noise would grow again, and a volatile rate would run far below zero.
+
+The shift is not random. It is minus the displacement, or, given today's curve, whatever makes the model's
+bond prices equal the curve's (Brigo and Mercurio's CIR++).
 """
 
 import math
@@ -19,6 +22,7 @@ from numpy.typing import ArrayLike
 from scrlab.compute import Array, compiled, source_stamp
 from scrlab.errors import InputError
 from scrlab.models.cir import CIR
+from scrlab.models.curve import SmithWilson
 from scrlab.models.hn_garch import HestonNandi
 from scrlab.sampling import normals
 from scrlab.sampling.normals import LANES, draw_lanes, seed_lanes
@@ -32,7 +36,7 @@ class Paths:
 
     rate_integral: Array  # I = dt times the sum of the period's updated rates
     log_return: Array  # X = the sum of the period's equity log-returns
-    last_rate: Array  # the short rate at the very end, shaped (2, pairs)
+    last_rate: Array  # y at the very end, shaped (2, pairs)
 
     @property
     def discount(self) -> Array:
@@ -55,8 +59,15 @@ class Market:
     equity: HestonNandi
     equity_drift: float  # mu, a year
     correlation: float
+    displacement: float = 0.0  # `cir` is the law of the short rate plus this
+    curve: SmithWilson | None = None
 
     def __post_init__(self) -> None:
+        if self.y0 <= 0:
+            raise InputError(
+                f"Today's short rate is {self.r0:.3%}, and CIR needs it above zero once it is displaced. "
+                f"Set market.displacement above {-self.r0:.4g}, or to null."
+            )
         self.cir.risk_neutral(self.price_of_risk)
         for measure, model in (("real-world", self.equity), ("risk-neutral", self.equity.risk_neutral())):
             if model.persistence >= 1:
@@ -65,9 +76,23 @@ class Market:
                     f"{model.persistence:.4f}, and must be below 1. Lower one of them under market.hn_garch."
                 )
 
+    @property
+    def y0(self) -> float:
+        """Today's displaced short rate, from which CIR starts."""
+        return self.r0 + self.displacement
+
+    def unfitted_price(self, maturity: ArrayLike) -> Array:
+        """P(0, T) by the displaced CIR model alone, in closed form."""
+        displaced = self.cir.risk_neutral(self.price_of_risk).bond_price(maturity, self.y0)
+        return displaced * np.exp(self.displacement * np.asarray(maturity))
+
     def bond_price(self, maturity: ArrayLike) -> Array:
-        """P(0, T) in closed form."""
-        return self.cir.risk_neutral(self.price_of_risk).bond_price(maturity, self.r0)
+        """P(0, T): the curve's, if there is one."""
+        return self.curve.price(maturity) if self.curve else self.unfitted_price(maturity)
+
+    def shift_integral(self, time: Array) -> Array:
+        """The integral of the shift from today to `time`."""
+        return np.log(self.unfitted_price(time) / self.bond_price(time)) - self.displacement * time
 
     def simulate(
         self,
@@ -78,6 +103,7 @@ class Market:
         *,
         days: int = DAYS_PER_YEAR,
         first: int = 0,
+        start_year: float = 0.0,
         start_rate: float | Array | None = None,
         level_scale: float | Array = 1.0,
         volatility_scale: float | Array = 1.0,
@@ -85,9 +111,10 @@ class Market:
     ) -> Paths:
         """Pairs `first`, `first + 1`, ... of the stream `seed`, over `periods` periods of `days` days.
 
-        The last four arguments take one value, or one for each pair (`start_rate` also one for each path).
-        `level_scale` multiplies b, and `volatility_scale` is k. `drift` is a constant yearly equity drift;
-        without it, equity drifts at `equity_drift` under P and at the simulated short rate under Q.
+        The last four arguments take one value, or one for each pair (`start_rate`, which is y at
+        `start_year`, also one for each path). `level_scale` multiplies b, and `volatility_scale` is k. `drift` is a
+        constant yearly equity drift; without it, equity drifts at `equity_drift` under P and at the simulated
+        short rate under Q.
         """
         if measure == "Q":
             cir, equity = self.cir.risk_neutral(self.price_of_risk), self.equity.risk_neutral()
@@ -97,7 +124,7 @@ class Market:
         else:
             raise InputError(f"The measure is 'P' or 'Q', not {measure!r}.")
         dt = 1 / DAYS_PER_YEAR
-        rates = np.full((2, pairs), self.r0 if start_rate is None else start_rate, dtype=float)
+        rates = np.full((2, pairs), self.y0 if start_rate is None else start_rate, dtype=float)
         inflow = np.full(pairs, cir.a * cir.b * dt * level_scale)
         h0 = self.equity.stationary_variance
         constants = (cir.a * dt, cir.sigma * math.sqrt(dt), self.correlation, h0)
@@ -105,7 +132,8 @@ class Market:
         sums = np.empty((3, periods, 2, pairs))
         _step_days(seed, first, days, np.array(constants + recursion, f32), inflow, rates, sums)
 
-        integral, k = sums[0] * dt, volatility_scale
+        shift = np.diff(self.shift_integral(start_year + days * dt * np.arange(periods + 1)))
+        integral, k = sums[0] * dt + shift[:, None, None], volatility_scale
         carry = integral if drift is None else drift * days * dt
         return Paths(integral, carry + equity.lambda_ * k**2 * sums[1] + k * sums[2], rates)
 
@@ -122,7 +150,7 @@ def _build_kernel(generator_stamp: int) -> Any:
     def step_days(
         seed: int, first: int, days: int, constants: Array, inflow: Array, rates: Array, sums: Array
     ) -> int:
-        """Fill `sums` with each period's sums of r, h and sqrt(h) z, and advance `rates` to the end."""
+        """Fill `sums` with each period's sums of y, h and sqrt(h) z, and advance `rates` to the end."""
         decay, sigma, rho, h0, omega, alpha, beta, gamma = constants
         apart = np.sqrt(f32(1) - rho * rho)
         block = np.zeros(END, f32)

@@ -35,15 +35,15 @@ def _compare(payoffs: Array, exact: Array, bias: Array | float) -> MartingaleTes
 
 
 def bond_test(market: Market, paths: Paths) -> MartingaleTest:
-    """E[v_T] against CIR's closed form, on yearly Q paths from r0.
+    """E[v_T] against today's bond prices, on yearly Q paths from today.
 
     Antithetic pairs are so precise here that the daily step shows. Its bias is taken from the mean rate,
-    b + (r0 - b) d^n after n steps with d = 1 - a dt, whose sum is compared with the exact integral.
+    b + (y0 - b) d^n after n steps with d = 1 - a dt, whose sum is compared with the exact integral.
     """
     years = np.arange(1, len(paths.rate_integral) + 1)
     a, b = (q := market.cir.risk_neutral(market.price_of_risk)).a, q.b
     d = 1 - a / DAYS_PER_YEAR
-    step_error = (market.r0 - b) / a * (d * (1 - d ** (years * DAYS_PER_YEAR)) + np.expm1(-a * years))
+    step_error = (market.y0 - b) / a * (d * (1 - d ** (years * DAYS_PER_YEAR)) + np.expm1(-a * years))
     exact = market.bond_price(years)
     return _compare(paths.discount, exact, exact * np.abs(step_error))
 

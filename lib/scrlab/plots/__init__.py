@@ -3,7 +3,13 @@
 from scrlab.plots.accuracy import convergence_figure, ingredients_figure
 from scrlab.plots.adaptive import errors_figure, noise_figure, rounds_figure
 from scrlab.plots.capital import aggregation_figure, explanation_figure, loss_figure, method_figure
-from scrlab.plots.markets import martingale_figure, model_residuals_figure, paths_figure, series_figure
+from scrlab.plots.markets import (
+    curve_figure,
+    martingale_figure,
+    model_residuals_figure,
+    paths_figure,
+    series_figure,
+)
 from scrlab.plots.proxies import (
     cp_figure,
     profiles_figure,
@@ -20,6 +26,7 @@ __all__ = [
     "convergence_figure",
     "coverage_figure",
     "cp_figure",
+    "curve_figure",
     "errors_figure",
     "explanation_figure",
     "ingredients_figure",

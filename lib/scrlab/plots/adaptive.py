@@ -9,11 +9,11 @@ from scrlab.capital import Corrected, Valuations
 from scrlab.capital.interval import AC0, INNER, OUTER, PROXY
 from scrlab.capital.losses import Z95
 from scrlab.capital.valuations import BOUNDARY, DESIGN, TAIL, TODAY
+from scrlab.money import UNIT, money_format
 from scrlab.plots.style import (
     BLUE,
     GREY,
     INK,
-    MONEY,
     ORANGE,
     RED,
     SKY,
@@ -63,7 +63,7 @@ def rounds_figure(factors: Sequence[RiskFactor], valued: Valuations) -> Figure:
 
 
 @styled
-def noise_figure(factors: Sequence[RiskFactor], valued: Valuations, noise: Noise) -> Figure:
+def noise_figure(factors: Sequence[RiskFactor], valued: Valuations, noise: Noise, unit: str = UNIT) -> Figure:
     """The standard deviation of one pair, seen and modelled: along the factor that moves it most, and overall."""
     figure, (along, overall) = panels(2, height=2.9, sharey=True)
     # A point with few pairs says too little about its own noise to be worth a dot.
@@ -74,26 +74,30 @@ def noise_figure(factors: Sequence[RiskFactor], valued: Valuations, noise: Noise
     j = int(np.argmax(moves))
     along.semilogy(points[:, j], seen, ".", color=SKY, markersize=2, label="Seen at a point")
     along.semilogy(points[:, j], modelled, ".", color=INK, markersize=1, label="Modelled there")
-    along.set(xlabel=factor_label(factors[j]), ylabel=f"Noise of one pair ({MONEY})")
+    along.set(xlabel=factor_label(factors[j]), ylabel=f"Noise of one pair ({unit})")
     overall.loglog(modelled, seen, ".", color=SKY, markersize=2)
     overall.loglog(*[(modelled.min(), modelled.max())] * 2, color=INK, linewidth=0.8)
-    overall.set_xlabel(f"Modelled noise ({MONEY})")
+    overall.set_xlabel(f"Modelled noise ({unit})")
     thousands(along.yaxis, overall.xaxis)
     legend_above(figure, along, markerscale=6)
     return figure
 
 
 @styled
-def errors_figure(scr: Corrected, pairs: int) -> Figure:
-    """The four errors of the SCR, and a forecast of its interval for other budgets."""
-    figure, (now, later) = panels(2, height=2.8)
+def errors_figure(scr: Corrected, pairs: int | None, unit: str = UNIT) -> Figure:
+    """The four errors of the SCR, and a forecast of its interval for other budgets than `pairs`, if that is known."""
+    figure, (now, *rest) = panels(2 if pairs else 1, height=2.8 if pairs else 2)
     labels, sizes = [*_SOURCES.values(), "All four"], [*(scr.errors[key] for key in _SOURCES), scr.std_error]
     drawn = now.barh(labels, Z95 * np.array(sizes), 0.65, color=[SKY] * len(_SOURCES) + [BLUE])
-    now.bar_label(drawn, fmt="±{:,.0f}", padding=4)
-    now.set(title="Where the error comes from", xlabel=f"Half-width of a 95% interval ({MONEY})")
+    now.bar_label(drawn, fmt=f"±{{:{money_format(scr.value)}}}", padding=4)
+    now.set(title="Where the error comes from", xlabel=f"Half-width of a 95% interval ({unit})")
     now.invert_yaxis()
     now.margins(x=0.15)
     now.grid(axis="y", visible=False)
+    thousands(now.xaxis)
+    if not pairs:
+        return figure
+    (later,) = rest
     times, percent = np.geomspace(0.5, 64, 50), 100 * Z95 / abs(scr.value)
     later.semilogx(
         pairs * times, [percent * scr.std_error_at(t) for t in times], color=BLUE, label="Forecast"
@@ -105,5 +109,5 @@ def errors_figure(scr: Corrected, pairs: int) -> Figure:
     later.set(title="What more pairs would buy", xlabel="Budget (antithetic pairs)", ylim=(0, None))
     later.set_ylabel("Half-width (% of the SCR)")
     later.legend(loc="upper right")
-    thousands(now.xaxis, later.xaxis)
+    thousands(later.xaxis)
     return figure

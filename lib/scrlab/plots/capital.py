@@ -1,5 +1,6 @@
 """Figures of the loss and the capital."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,28 +9,30 @@ from scipy import ndimage, stats
 
 from scrlab.capital import Aggregation, Explanation, Risk
 from scrlab.compute import Array
+from scrlab.money import UNIT, money_format
 from scrlab.plots.style import (
     BLUE,
     GREEN,
     GREY,
     INK,
-    MONEY,
     RED,
     SKY,
     factor_label,
     panels,
     proxy_style,
+    shock_label,
+    short,
     styled,
     thousands,
 )
 from scrlab.products import RiskFactor
 from scrlab.proxies import Proxy
 
-_LOSS = f"One-year loss ({MONEY})"
-
 
 @styled
-def loss_figure(risks: Mapping[str, Risk], aggregation: Aggregation, confidence: float) -> Figure:
+def loss_figure(
+    risks: Mapping[str, Risk], aggregation: Aggregation, confidence: float, unit: str = UNIT
+) -> Figure:
     """The loss density by each proxy and by aggregation, and the right tails with the SCRs marked."""
     figure, (whole, tail) = panels(2, height=3.5)
     normal = stats.norm(aggregation.mean.value, aggregation.sd.value)
@@ -53,17 +56,26 @@ def loss_figure(risks: Mapping[str, Risk], aggregation: Aggregation, confidence:
         beyond = risk.weights[risk.losses > edges[-1]].sum() + np.cumsum(share[::-1])[::-1] - share / 2
         curves.append((name.upper(), risk.scr.value, density, beyond, *proxy_style(name)))
     curves.append(("Aggregation", aggregation.scr.value, normal.pdf(grid), normal.sf(grid), GREEN, ":", "D"))
-    level = 100 * (1 - confidence)
+    level, money = 100 * (1 - confidence), money_format(*(curve[1] for curve in curves))
+    band = 10.0 ** math.floor(math.log10(30 * step))
     for label, scr, density, beyond, colour, line, marker in curves:
-        whole.plot(grid, 1e5 * density, line, color=colour, label=label)
+        whole.plot(grid, 100 * band * density, line, color=colour, label=label)
         whole.axvline(scr, ymax=0.15, color=colour, linewidth=1.2)
         tail.plot(grid, 100 * beyond, line, color=colour)
-        tail.plot(scr, level, marker, color=colour, markersize=7, label=f"{label}: SCR {scr:,.0f}")
+        tail.plot(scr, level, marker, color=colour, markersize=7, label=f"{label}: SCR {scr:{money}}")
     tail.axhline(level, color=GREY, linewidth=0.8, zorder=1)
     top = min(6 * level, 60)
     start = min(grid[np.argmax(100 * curve[3] < top)] for curve in curves)
-    whole.set(title="The loss distribution", xlabel=_LOSS, ylabel="Density (% per million €)", ylim=(0, None))
-    tail.set(title=f"Its right tail: the SCR is exceeded in {level:.3g}% of years", xlabel=_LOSS)
+    whole.set(
+        title="The loss distribution",
+        xlabel=f"One-year loss ({unit})",
+        ylabel=f"Density (% per {band:,.12g} {unit})",
+        ylim=(0, None),
+    )
+    tail.set(
+        title=f"Its right tail: the SCR is exceeded in {level:.3g}% of years",
+        xlabel=f"One-year loss ({unit})",
+    )
     tail.set(ylabel="Chance of a larger loss (%)", xlim=(start, grid[-1]), ylim=(0, top))
     for axes in (whole, tail):
         axes.legend(loc="upper right")
@@ -74,17 +86,30 @@ def loss_figure(risks: Mapping[str, Risk], aggregation: Aggregation, confidence:
 
 @styled
 def aggregation_figure(
-    factors: Sequence[RiskFactor], alone: Sequence[Risk], aggregation: Aggregation, joint: Risk
+    factors: Sequence[RiskFactor],
+    alone: Sequence[Risk],
+    aggregation: Aggregation,
+    joint: Risk,
+    unit: str = UNIT,
 ) -> Figure:
     """Single-factor SCRs beside their aggregate and the SCR of all factors together."""
-    bars = [(f"{f.name} alone: {f.label}", risk.scr, SKY) for f, risk in zip(factors, alone, strict=True)]
+    bars = [(f"{short(f.title, 40)} alone", risk.scr, SKY) for f, risk in zip(factors, alone, strict=True)]
     bars += [("Aggregation formula", aggregation.scr, GREEN), ("All factors together", joint.scr, BLUE)]
     labels, scrs, colours = zip(*bars, strict=True)
     figure, (axes,) = panels(1, height=0.8 + 0.32 * len(bars))
+    money = money_format(joint.scr.value)
     errors = [scr.interval[1] - scr.value for scr in scrs]
-    drawn = axes.barh(labels, [scr.value for scr in scrs], 0.65, xerr=errors, color=colours, ecolor=INK)
-    axes.bar_label(drawn, fmt=lambda value: f"{value:,.0f}".replace("-", "\u2212"), padding=4)
-    axes.set_xlabel(f"SCR with its 95% sampling interval ({MONEY})")
+    drawn = axes.barh(
+        range(len(bars)),
+        [scr.value for scr in scrs],
+        0.65,
+        xerr=errors,
+        tick_label=labels,
+        color=colours,
+        ecolor=INK,
+    )
+    axes.bar_label(drawn, fmt=lambda value: format(value, money).replace("-", "\u2212"), padding=4)
+    axes.set_xlabel(f"SCR with its 95% sampling interval ({unit})")
     axes.invert_yaxis()
     axes.margins(x=0.1)
     axes.grid(axis="y", visible=False)
@@ -94,13 +119,19 @@ def aggregation_figure(
 
 @styled
 def method_figure(
-    factor: RiskFactor, points: Array, values: Array, proxy: Proxy, scenarios: Array, risk: Risk
+    factor: RiskFactor,
+    points: Array,
+    values: Array,
+    proxy: Proxy,
+    scenarios: Array,
+    risk: Risk,
+    unit: str = UNIT,
 ) -> Figure:
     """Least-squares Monte Carlo in three panels, for a single risk factor."""
     figure, (rough, fitted, loss) = panels(3)
     fitted.sharey(rough)
     rough.plot(points, values, ".", color=SKY, markersize=2.5)
-    rough.set(title="1. Value many shocks roughly", ylabel=f"PVFP in a year ({MONEY})")
+    rough.set(title="1. Value many shocks roughly", ylabel=f"PVFP in a year ({unit})")
     grid = np.linspace(factor.low, factor.high, 200)[:, None]
     fitted.plot(points, values, ".", color="#DADADA", markersize=2.5)
     fitted.plot(grid, proxy.predict(grid), color=BLUE, label="Proxy")
@@ -111,7 +142,9 @@ def method_figure(
     counts, edges = np.histogram(risk.losses, 60)
     loss.stairs(100 * counts / counts.sum(), edges, color=BLUE, fill=True)
     loss.axvline(risk.scr.value, color=RED, label="SCR")
-    loss.set(title="3. Read the quantile off it", xlabel=_LOSS, ylabel="Share of scenarios (%)")
+    loss.set(
+        title="3. Read the quantile off it", xlabel=f"One-year loss ({unit})", ylabel="Share of scenarios (%)"
+    )
     loss.locator_params(axis="x", nbins=4)
     loss.legend(loc="upper right")
     for axes in (rough, fitted):
@@ -121,10 +154,10 @@ def method_figure(
 
 
 @styled
-def explanation_figure(factors: Sequence[RiskFactor], explanation: Explanation) -> Figure:
+def explanation_figure(factors: Sequence[RiskFactor], explanation: Explanation, unit: str = UNIT) -> Figure:
     """The shocks of the years whose loss is the SCR, and the SCR built up from each factor's contribution."""
     figure, (shocks, parts) = panels(2, height=1.3 + 0.3 * (len(factors) + 2))
-    labels = [f"{factor.name}: {factor.label}" for factor in factors]
+    labels = [short(factor.title) for factor in factors]
     rows = np.arange(len(factors))
     for body in shocks.violinplot(
         explanation.points, rows, orientation="horizontal", showextrema=False, bw_method=0.1
@@ -133,21 +166,22 @@ def explanation_figure(factors: Sequence[RiskFactor], explanation: Explanation) 
     shocks.plot(explanation.average, rows, "D", color=INK, markersize=5)
     shocks.axvline(0, color=GREY, linewidth=0.8)
     shocks.set_yticks(rows, labels)
-    shocks.set(title="Shocks at the quantile (◆ their average)", xlabel="Relative shock")
+    shocks.set(title="Shocks at the quantile (◆ their average)", xlabel=shock_label(factors))
     steps = np.r_[explanation.unshocked, explanation.contributions, explanation.remainder]
-    names = ["No shock", *(factor.name for factor in factors), "Remainder", "SCR"]
+    names = ["No shock", *(short(factor.name) for factor in factors), "Remainder", "SCR"]
     colours = [GREY, *[SKY] * len(factors), GREY, BLUE]
     amounts, starts = np.r_[steps, steps.sum()], np.r_[np.cumsum(steps) - steps, 0]
-    parts.barh(names, amounts, 0.65, starts, color=colours)
+    parts.barh(range(len(names)), amounts, 0.65, starts, color=colours, tick_label=names)
+    money = money_format(steps.sum())
     for row, (start, amount) in enumerate(zip(starts, amounts, strict=True)):
-        text = f"{round(amount):,}".replace("-", "\u2212")
+        text = format(amount, "z" + money).replace("-", "\u2212")
         parts.annotate(
             text, (max(start, start + amount), row), (4, 0), textcoords="offset points", va="center"
         )
     ends = np.r_[0, np.cumsum(steps)]
     parts.set(
         title="Euler contributions",
-        xlabel=_LOSS,
+        xlabel=f"One-year loss ({unit})",
         xlim=(ends.min() - 0.03 * np.ptp(ends), ends.max() + 0.17 * np.ptp(ends)),
     )
     thousands(parts.xaxis)

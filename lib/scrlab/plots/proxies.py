@@ -1,7 +1,7 @@
 """Figures of fitted proxies."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, cycle
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,21 +12,25 @@ from scipy import stats
 from scrlab.capital import Checkpoints
 from scrlab.compute import Array
 from scrlab.errors import InputError
+from scrlab.money import UNIT
 from scrlab.plots.style import (
     BLUE,
     GREEN,
     GREY,
     INK,
-    MONEY,
     ORANGE,
     PURPLE,
     RED,
     SKY,
+    across,
     factor_label,
     legend_above,
     normal_plot,
     panels,
     proxy_style,
+    shock_label,
+    short,
+    stacked_panels,
     styled,
     thousands,
 )
@@ -59,39 +63,57 @@ def cp_figure(fit: OlsFit) -> Figure:
 
 @styled
 def residuals_figure(
-    factors: Sequence[RiskFactor], points: Array, values: Array, proxy: Proxy, weights: Array | None = None
+    factors: Sequence[RiskFactor],
+    points: Array,
+    values: Array,
+    proxy: Proxy,
+    weights: Array | None = None,
+    unit: str = UNIT,
 ) -> Figure:
     """Residuals against fitted values and against a normal law, and their spread along each factor.
 
-    With `weights` = 1 / variance, each residual is measured in its own modelled noise.
+    With `weights` = 1 / variance, each residual is measured in its own modelled noise. Of more than five
+    factors, those are drawn along which the spread changes most.
     """
     figure, (scatter, normal, spread) = panels(3)
     fitted = proxy.predict(points)
     residuals = (values - fitted) * (1 if weights is None else np.sqrt(weights))
-    unit = MONEY if weights is None else "noise = 1"
+    scale = unit if weights is None else "noise = 1"
     scatter.plot(fitted[:25_000], residuals[:25_000], ".", color=SKY, markersize=1.2)
     scatter.axhline(0, color=INK, linewidth=0.8)
-    scatter.set(title="Against the fit", xlabel=f"Fitted PVFP ({MONEY})", ylabel=f"Residual ({unit})")
+    scatter.set(title="Against the fit", xlabel=f"Fitted value ({unit})", ylabel=f"Residual ({scale})")
     scatter.locator_params(axis="x", nbins=4)
     normal_plot(normal, residuals / residuals.std())
     normal.set_title("Against a normal law")
-    looks = cycle(zip((BLUE, ORANGE, GREEN, PURPLE, INK), ("-", "--", "-.", ":", "-"), strict=True))
-    for factor, shocks, (colour, line) in zip(factors, points.T, looks, strict=False):
+    curves = []
+    for factor, shocks in zip(factors, points.T, strict=True):
         sd, edges, _ = stats.binned_statistic(
             shocks, residuals, "std", 15, np.quantile(shocks, (0.005, 0.995))
         )
-        spread.plot((edges[1:] + edges[:-1]) / 2, sd, line, color=colour, label=factor.name)
+        curves.append((short(factor.name), (edges[1:] + edges[:-1])[sd > 0] / 2, sd[sd > 0]))
+    if len(curves) > 5:
+        curves.sort(key=lambda curve: -np.std(np.r_[curve[2], residuals.std()]))
+    looks = zip((BLUE, ORANGE, GREEN, PURPLE, INK), ("-", "--", "-.", ":", "-"), strict=True)
+    for (name, middles, sd), (colour, line) in zip(curves, looks, strict=False):
+        spread.plot(middles, sd, line, color=colour, label=name)
     spread.set(
-        title="Along each shock", xlabel="Shock", ylabel=f"Residual std deviation ({unit})", ylim=(0, None)
+        title="Along each shock",
+        xlabel=shock_label(factors),
+        ylabel=f"Residual std deviation ({scale})",
+        ylim=(0, None),
     )
-    spread.legend(ncols=2)
+    spread.set_ylim(top=1.1 * spread.get_ylim()[1])
+    spread.legend(ncols=2 if all(len(curve[0]) < 8 for curve in curves) else 1)
     thousands(scatter.xaxis, scatter.yaxis, spread.yaxis)
     return figure
 
 
 @styled
-def surfaces_figure(factors: Sequence[RiskFactor], proxy: Proxy, points: Array) -> Figure:
-    """The proxy over each pair of factors, with the others at 0, as far as the fitting `points` reach."""
+def surfaces_figure(factors: Sequence[RiskFactor], proxy: Proxy, points: Array, unit: str = UNIT) -> Figure:
+    """The proxy over each pair of factors, with the others at 0, as far as the fitting `points` reach.
+
+    Of more than six pairs, those are drawn that interact most.
+    """
     surfaces, (low, high) = [], np.quantile(points, (0.001, 0.999), axis=0)
     for j, k in combinations(range(len(factors)), 2):
         x, y = np.meshgrid(*(np.linspace(low[i], high[i], 40) for i in (j, k)))
@@ -100,6 +122,8 @@ def surfaces_figure(factors: Sequence[RiskFactor], proxy: Proxy, points: Array) 
         surfaces.append((factors[j], factors[k], x, y, proxy.predict(points).reshape(x.shape)))
     if not surfaces:
         raise InputError("Surfaces need two risk factors or more.")
+    if len(surfaces) > 6:
+        surfaces = sorted(surfaces, key=lambda surface: -_interaction(surface[-1]))[:6]
     figure, all_axes = panels(len(surfaces), 3, height=2.6)
     # A deep corner would use up the scale, so the extremes share the end colours.
     levels = MaxNLocator(14).tick_values(*np.quantile([surface[-1] for surface in surfaces], (0.02, 0.998)))
@@ -107,16 +131,24 @@ def surfaces_figure(factors: Sequence[RiskFactor], proxy: Proxy, points: Array) 
         filled = axes.contourf(*grid, levels, cmap="cividis", extend="both")
         axes.contour(*grid, levels, colors="white", linewidths=0.4, linestyles="solid")
         axes.set(xlabel=factor_label(first), ylabel=factor_label(second))
-    bar = figure.colorbar(filled, ax=all_axes, label=f"PVFP at time 1 ({MONEY})", aspect=35)
+    bar = figure.colorbar(filled, ax=all_axes, label=f"Value in a year ({unit})", aspect=35)
     thousands(bar.ax.yaxis)
     return figure
 
 
+def _interaction(values: Array) -> float:
+    """What a grid of values holds beyond a sum of two curves. Where that is nothing, its spread decides."""
+    return float((values - values.mean(axis=0) - values.mean(axis=1)[:, None]).std() + 1e-6 * values.std())
+
+
 @styled
-def validation_figure(proxies: Mapping[str, Proxy], checks: Checkpoints, title: str) -> Figure:
+def validation_figure(
+    proxies: Mapping[str, Proxy], checks: Checkpoints, title: str, unit: str = UNIT
+) -> Figure:
     """Each proxy's error at validation points, from the lowest nested value to the highest."""
     figure, (axes,) = panels(1)
     axes.set_title(title)
+    axes.use_sticky_edges = False
     order, ranks = np.argsort(checks.values), np.arange(1, len(checks) + 1)
     noise = 2 * checks.std_errors[order]
     axes.bar(ranks, 2 * noise, bottom=-noise, color="#C8C8C8", label="Nested value ± 2 standard errors")
@@ -127,7 +159,7 @@ def validation_figure(proxies: Mapping[str, Proxy], checks: Checkpoints, title: 
         )
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.set(
-        xlabel="Validation point, from the lowest PVFP to the highest", ylabel=f"Proxy less nested ({MONEY})"
+        xlabel="Validation point, from the lowest value to the highest", ylabel=f"Proxy less nested ({unit})"
     )
     thousands(axes.yaxis)
     legend_above(figure, axes)
@@ -136,13 +168,15 @@ def validation_figure(proxies: Mapping[str, Proxy], checks: Checkpoints, title: 
 
 @styled
 def profiles_figure(
-    factors: Sequence[RiskFactor], proxies: Mapping[str, Proxy], checks: Checkpoints
+    factors: Sequence[RiskFactor], proxies: Mapping[str, Proxy], checks: Checkpoints, unit: str = UNIT
 ) -> Figure:
     """Each factor moving alone: the proxies beside nested values, and under that their errors."""
     size = len(factors)
-    figure, axes = panels(2 * size, size, height=2.4, sharey="row", sharex="col")
+    figure, axes = stacked_panels(size, 2.4 if size <= 4 else 1.8, sharey="row")
     for j, (factor, alone) in enumerate(zip(factors, np.eye(size), strict=True)):
-        value, error, nested = axes[j], axes[size + j], checks.of(factor.name)
+        (value, error), nested = axes[j], checks.of(factor.name)
+        value.sharex(error)
+        value.tick_params(labelbottom=False)
         shocks = nested.points @ alone
         grid = np.linspace(shocks.min(), shocks.max(), 100)
         for name, proxy in proxies.items():
@@ -161,7 +195,8 @@ def profiles_figure(
         error.axhline(0, color=INK, linewidth=0.8)
         error.set_xlabel(factor_label(factor))
         thousands(value.yaxis, error.yaxis)
-    axes[0].set_ylabel(f"PVFP at time 1 ({MONEY})")
-    axes[size].set_ylabel(f"Proxy less nested ({MONEY})")
-    legend_above(figure, axes[0])
+    for value, error in axes[:: across(size)]:
+        value.set_ylabel(f"Value in a year\n({unit})")
+        error.set_ylabel(f"Proxy less nested\n({unit})")
+    legend_above(figure, axes[0][0])
     return figure

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from PIL import Image
 from scipy import special
 
@@ -20,7 +21,6 @@ from scrlab.products import RiskFactor
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY = "#222222", "#8A8A8A"
-MONEY = "thousand €"
 # A proxy keeps its colour, line and marker in every figure.
 _PROXIES = {"gam": (BLUE, "-", "o"), "ols": (ORANGE, "--", "s"), "te": (PURPLE, "-.", "^")}
 _STYLE: dict[Any, Any] = {
@@ -37,6 +37,7 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#ECECEC",
     "legend.frameon": False,
     "lines.linewidth": 1.5,
+    "text.parse_math": False,  # users' names may hold a $
 }
 
 P = ParamSpec("P")
@@ -71,12 +72,42 @@ def proxy_style(name: str) -> tuple[str, str, str]:
 
 
 def factor_label(factor: RiskFactor) -> str:
-    return f"{factor.name}: shock to {factor.label}"
+    """For an axis. Another system's factor has no label, and is drawn in standard deviations of its scenarios."""
+    if factor.label:
+        return f"{factor.name}: shock to {factor.label}"
+    return f"{short(factor.name)} (std deviations)"
+
+
+def shock_label(factors: Sequence[RiskFactor]) -> str:
+    """For an axis that all factors share."""
+    return "Relative shock" if factors[0].label else "Shock (std deviations)"
+
+
+def short(name: str, width: int = 22) -> str:
+    return name if len(name) <= width else f"{name[: width - 8]}…{name[-7:]}"
+
+
+def across(count: int) -> int:
+    """Panels in a row: four at most, in rows as even as can be."""
+    return math.ceil(count / math.ceil(count / 4))
+
+
+def stacked_panels(count: int, height: float, **options: Any) -> tuple[Figure, list[tuple[Axes, Axes]]]:
+    """An upper and a lower panel for each of `count` things."""
+    columns = across(count)
+    figure, axes = panels(2 * columns * math.ceil(count / columns), columns, height, **options)
+    starts = [start + n for start in range(0, len(axes), 2 * columns) for n in range(columns)]
+    pairs = [(axes[start], axes[start + columns]) for start in starts]
+    for upper, lower in pairs[count:]:
+        upper.remove()
+        lower.remove()
+    return figure, pairs[:count]
 
 
 def thousands(*axes: Axis) -> None:
     for axis in axes:
-        axis.set_major_formatter(lambda value, _: f"{value + 0:,.10g}".replace("-", "\u2212"))
+        axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0:,.12g}".replace("-", "\u2212"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def legend_above(figure: Figure, axes: Axes, **options: Any) -> None:

@@ -11,20 +11,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scrlab.plots.style import BLUE, GREEN, INK, MONEY, ORANGE, PURPLE, RED, SKY, panels, styled, thousands
+from scrlab.money import UNIT, money_format
+from scrlab.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY, panels, styled, thousands
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
-_SCR = f"SCR with its 95% interval ({MONEY})"
 
 
 def _text(value: Any) -> str:
-    """A user's value as a label, in which $ starts no formula."""
+    """A user's value as a label."""
     plain = f"{value:,.10g}" if _numeric([value]) else "none" if pd.isna(value) else str(value)
-    return (
-        textwrap.shorten(plain, 60, placeholder="…").replace("$", r"\$")
-        if " " in plain
-        else plain[-60:].replace("$", r"\$")
-    )
+    return textwrap.shorten(plain, 60, placeholder="…") if " " in plain else plain[-60:]
 
 
 def _numeric(values: Iterable[Any]) -> bool:
@@ -50,7 +46,7 @@ def _tick(axes: Axes, along: str, places: Iterable[float], levels: list[Any]) ->
 
 
 @styled
-def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None) -> Figure:
+def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, unit: str = UNIT) -> Figure:
     """The SCR against the key `x`, with a line for each value of the key `by`, and the width of its interval."""
     figure, (value, width) = panels(2, height=3.5, width_ratios=(3, 2))
     levels, places = _levels(table[x])
@@ -79,15 +75,15 @@ def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None) -> Fi
         _tick(axes, "x", spots, levels)
         axes.set_xlabel(x)
         thousands(axes.yaxis)
-    value.set(title="The SCR", ylabel=_SCR)
-    width.set(title="Its precision", ylabel=f"Half-width of the interval ({MONEY})", ylim=(0, None))
+    value.set(title="The SCR", ylabel=f"SCR with its 95% interval ({unit})")
+    width.set(title="Its precision", ylabel=f"Half-width of the interval ({unit})", ylim=(0, None))
     if by:
         figure.legend(title=by, loc="outside right center", ncols=-(-len(groups) // 16))
     return figure
 
 
 @styled
-def sweep_heat_figure(table: pd.DataFrame, x: str, y: str) -> Figure:
+def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, unit: str = UNIT) -> Figure:
     """The SCR over two keys. Cells that have room show it with the half-width of its interval."""
     (across, columns), (up, rows) = _levels(table[x]), _levels(table[y])
     scr, half = np.full((2, len(up), len(across)), np.nan)
@@ -95,9 +91,14 @@ def sweep_heat_figure(table: pd.DataFrame, x: str, y: str) -> Figure:
     figure, (axes,) = panels(1, height=min(1.3 + 0.55 * len(up), 8))
     image = axes.imshow(scr, cmap="cividis", origin="lower", aspect="auto", interpolation="nearest")
     if max(scr.shape) <= 12:
+        money = money_format(*table["scr.value"].dropna())
         for (row, column), amount in np.ndenumerate(scr):
             done = not np.isnan(amount)
-            text = f"{amount:,.0f}\n± {half[row, column]:,.0f}".replace("-", "\u2212") if done else "failed"
+            text = (
+                f"{amount:{money}}\n± {half[row, column]:{money}}".replace("-", "\u2212")
+                if done
+                else "failed"
+            )
             ink = (
                 "white"
                 if done and amount - np.nanmin(scr) <= 0.55 * (np.nanmax(scr) - np.nanmin(scr))
@@ -108,12 +109,12 @@ def sweep_heat_figure(table: pd.DataFrame, x: str, y: str) -> Figure:
     _tick(axes, "y", range(len(up)), up)
     axes.set(title="The SCR, ± the half-width of its 95% interval", xlabel=x, ylabel=y)
     axes.grid(visible=False)
-    thousands(figure.colorbar(image, label=f"SCR ({MONEY})").ax.yaxis)
+    thousands(figure.colorbar(image, label=f"SCR ({unit})").ax.yaxis)
     return figure
 
 
 @styled
-def sweep_cases_figure(table: pd.DataFrame, label: str) -> Figure:
+def sweep_cases_figure(table: pd.DataFrame, label: str, unit: str = UNIT) -> Figure:
     """The SCR of each case, beside its entry in the column `label`."""
     figure, (axes,) = panels(1, height=1 + 0.28 * len(table))
     rows = np.arange(len(table))
@@ -121,6 +122,6 @@ def sweep_cases_figure(table: pd.DataFrame, label: str) -> Figure:
         table["scr.value"].to_numpy(float), rows, xerr=_half_widths(table), fmt="o", color=BLUE, capsize=3
     )
     axes.set_yticks(rows, list(map(_text, table[label])))
-    axes.set(xlabel=_SCR, ylim=(len(table) - 0.5, -0.5))
+    axes.set(xlabel=f"SCR with its 95% interval ({unit})", ylim=(len(table) - 0.5, -0.5))
     thousands(axes.xaxis)
     return figure

@@ -8,17 +8,20 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from scrlab.compute import Array
+from scrlab.money import UNIT
 from scrlab.plots.style import (
     BLUE,
     GREY,
     INK,
-    MONEY,
     ORANGE,
     RED,
     SKY,
+    across,
     factor_label,
     legend_above,
     panels,
+    short,
+    stacked_panels,
     styled,
     thousands,
 )
@@ -28,41 +31,41 @@ from scrlab.products import RiskFactor
 @styled
 def coverage_figure(factors: Sequence[RiskFactor], design: Array, scenarios: Array) -> Figure:
     """The first fitting points and real-world scenarios, each factor against the next, and their spread."""
-    size = len(factors)
-    figure, axes = panels(2 * size, size, height=2.5)
-    for j, factor in enumerate(factors):
-        k = (j + 1) % size
+    figure, axes = stacked_panels(len(factors), 2.5 if len(factors) <= 4 else 1.8)
+    for j, (factor, (joint, alone)) in enumerate(zip(factors, axes, strict=True)):
+        k = (j + 1) % len(factors)
         edges = np.histogram_bin_edges(np.r_[design[:, j], scenarios[:, j]], 40)
         for points, colour, label in (
             (design, SKY, "Fitting points"),
             (scenarios, RED, "Real-world scenarios"),
         ):
-            axes[j].plot(points[:512, j], points[:512, k], ".", color=colour, markersize=2.5, label=label)
+            joint.plot(points[:512, j], points[:512, k], ".", color=colour, markersize=2.5, label=label)
             shares = 100 * np.histogram(points[:, j], edges)[0] / len(points)
-            axes[size + j].stairs(shares, edges, color=colour, fill=points is design, linewidth=1.3)
-        axes[j].set(xlabel=factor.name, ylabel=factors[k].name)
-        axes[size + j].set(xlabel=factor_label(factor))
-    axes[size].set(ylabel="Share of all points (%)")
-    legend_above(figure, axes[0], markerscale=4)
+            alone.stairs(shares, edges, color=colour, fill=points is design, linewidth=1.3)
+        joint.set(xlabel=short(factor.name), ylabel=short(factors[k].name))
+        alone.set(
+            xlabel=factor_label(factor), ylabel="" if j % across(len(factors)) else "Share of all points (%)"
+        )
+    legend_above(figure, axes[0][0], markerscale=4)
     return figure
 
 
 @styled
-def ledger_figure(ledger: pd.DataFrame) -> Figure:
+def ledger_figure(ledger: pd.DataFrame, unit: str = UNIT) -> Figure:
     """One policy, the portfolio and the insurer's profit, year by year."""
     figure, (policy, lives, profit) = panels(3)
     policy.plot(ledger.fund, color=BLUE, label="Fund")
     policy.plot(ledger.guarantee, "--", color=ORANGE, label="Guarantee")
-    policy.set(title="One policy", ylabel=f"Closing value ({MONEY})")
+    policy.set(title="One policy", ylabel=f"Closing value ({unit})")
     lives.plot(ledger.in_force, color=BLUE)
     lives.set(title="The portfolio", ylabel="Policies in force", ylim=(0, None))
     profit.bar(ledger.index, ledger.net_flow, color=SKY, label="Net flow")
     profit.plot(ledger.net_flow * ledger.discount, ".", color=INK, label="Discounted")
     profit.axhline(0, color=GREY, linewidth=0.8)
-    profit.set(title="The insurer", ylabel=f"Profit ({MONEY})")
+    profit.set(title="The insurer", ylabel=f"Profit ({unit})")
     profit.margins(y=0.25)
     for axes in (policy, lives, profit):
-        axes.set_xlabel("Policy year")
+        axes.set_xlabel("Year")
         axes.locator_params(axis="x", integer=True, nbins=5)
         thousands(axes.yaxis)
     policy.legend()
@@ -71,15 +74,18 @@ def ledger_figure(ledger: pd.DataFrame) -> Figure:
 
 
 @styled
-def values_figure(factors: Sequence[RiskFactor], points: Array, values: Array) -> Figure:
+def values_figure(factors: Sequence[RiskFactor], points: Array, values: Array, unit: str = UNIT) -> Figure:
     """The rough values against each shock, with their mean in narrow bands."""
-    figure, all_axes = panels(len(factors), sharey=True)
+    figure, all_axes = panels(
+        len(factors), across(len(factors)), height=3.1 if len(factors) <= 4 else 2.3, sharey=True
+    )
     for axes, factor, shocks in zip(all_axes, factors, points.T, strict=True):
         axes.plot(shocks[:25_000], values[:25_000], ".", color=SKY, markersize=1, label="A rough value")
         means, edges, _ = stats.binned_statistic(shocks, values, bins=25)
         axes.plot((edges[1:] + edges[:-1]) / 2, means, color=INK, label="Local mean")
         axes.set_xlabel(factor_label(factor))
-    all_axes[0].set_ylabel(f"PVFP at time 1 ({MONEY})")
+    for axes in all_axes[:: across(len(factors))]:
+        axes.set_ylabel(f"Value in a year\n({unit})")
     thousands(all_axes[0].yaxis)
     legend_above(figure, all_axes[0], markerscale=8)
     return figure

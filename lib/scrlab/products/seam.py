@@ -20,6 +20,7 @@ class RiskFactor:
     """A shock at time 1, where 0 means no shock.
 
     Proxies are fitted on [low, high]. The contract can be valued on [floor, ceiling].
+    In the user's own files, the factor is written as centre + scale x shock.
     """
 
     name: str
@@ -28,6 +29,12 @@ class RiskFactor:
     high: float
     floor: float = -math.inf
     ceiling: float = math.inf
+    centre: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}: {self.label}" if self.label else self.name
 
 
 @dataclass(frozen=True)
@@ -38,8 +45,8 @@ class Estimate:
     std_error: Array
 
 
-class Product(Protocol):
-    """A point or a scenario is a row with one column for each risk factor."""
+class Exposure(Protocol):
+    """What it takes to turn values into losses. A point or a scenario is a row with a column for each factor."""
 
     @property
     def factors(self) -> tuple[RiskFactor, ...]: ...
@@ -49,8 +56,12 @@ class Product(Protocol):
         """The rate i in loss = AC0 - AC1 / (1 + i)."""
 
     @property
-    def loss_correlation(self) -> Array:
-        """The correlations between single-factor losses that the aggregation formula assumes."""
+    def loss_correlation(self) -> Array | None:
+        """The correlations between single-factor losses for the aggregation formula, or None to measure them."""
+
+
+class Product(Exposure, Protocol):
+    """A contract that can be valued here."""
 
     def scenarios(self, count: int, seed: int) -> Array:
         """Independent real-world shocks over the first year."""
@@ -71,6 +82,11 @@ class Product(Protocol):
 def factor_box(factors: Sequence[RiskFactor]) -> tuple[Array, Array]:
     """The lower and upper corners of the region on which proxies are fitted."""
     return np.array([f.low for f in factors]), np.array([f.high for f in factors])
+
+
+def in_own_units(factors: Sequence[RiskFactor], points: Array) -> Array:
+    """Shocks as the user's files write them."""
+    return np.array([f.centre for f in factors]) + np.array([f.scale for f in factors]) * points
 
 
 def checked_points(factors: Sequence[RiskFactor], points: Array) -> Array:

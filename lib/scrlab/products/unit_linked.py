@@ -83,7 +83,7 @@ class UnitLinked:
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
         # A volatile short rate can more than double in a year, so the design of s4 reaches as far as it does.
-        highest = self.market.cir.transition(self.market.r0, 1).isf(_UNCOVERED) / self.market.r0 - 1
+        highest = self.market.cir.transition(self.market.y0, 1).isf(_UNCOVERED) / self.market.y0 - 1
         lapse_ceiling = 1 / self.plan.lapse_rate - 1 if self.plan.lapse_rate else math.inf
         s1, s2, s3, s4 = self.FACTOR_NAMES
         return (
@@ -113,18 +113,18 @@ class UnitLinked:
         return matrix
 
     def scenarios(self, count: int, seed: int) -> Array:
-        """(s1, s2, s3) from a truncated normal, and s4 = r1 / r0 - 1 from CIR's exact real-world law."""
-        law = self.market.cir.transition(self.market.r0, 1)
+        """(s1, s2, s3) from a truncated normal, and s4 = y1 / y0 - 1 from CIR's exact real-world law."""
+        law = self.market.cir.transition(self.market.y0, 1)
         r1 = law.rvs(count, random_state=np.random.default_rng(stream(seed, "short rate")))
-        return np.column_stack([self._parameter_shocks(count, seed), r1 / self.market.r0 - 1])
+        return np.column_stack([self._parameter_shocks(count, seed), r1 / self.market.y0 - 1])
 
     def scenarios_at(self, scores: Array) -> Array:
         """The real-world shocks at given normal scores."""
-        return self._shocks_at(scores, self.market.cir.transition(self.market.r0, 1))
+        return self._shocks_at(scores, self.market.cir.transition(self.market.y0, 1))
 
     def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
         """As in `initial_capital`, but r1 follows the forward measure, under which v0 is the constant P(0, 1)."""
-        law = self.market.cir.risk_neutral(self.market.price_of_risk).forward_transition(self.market.r0, 1)
+        law = self.market.cir.risk_neutral(self.market.price_of_risk).forward_transition(self.market.y0, 1)
         return self._shocks_at(scores, law), np.full(len(scores), self.market.bond_price(1))
 
     def value(self, points: Array, pairs: int, seed: int) -> Estimate:
@@ -133,7 +133,7 @@ class UnitLinked:
 
         def pair_values(rows: NDArray[np.intp], first: int) -> Array:
             shocks = points[rows]
-            return self._pvfp(shocks, self.market.r0 * (1 + shocks[:, 3]), seed, first).mean(axis=0)
+            return self._pvfp(shocks, self.market.y0 * (1 + shocks[:, 3]), seed, first).mean(axis=0)
 
         return average_pairs(pair_values, len(points), pairs, "Valuing")
 
@@ -150,12 +150,13 @@ class UnitLinked:
         return float(estimate.value[0]), float(estimate.std_error[0])
 
     def unshocked_paths(self, pairs: int, seed: int) -> Paths:
-        """Yearly risk-neutral paths over the term, as the valuation makes them when no shock applies."""
-        return self._paths(np.zeros((pairs, 4)), self.market.r0, seed, 0)
+        """Yearly risk-neutral paths from today, for as many years as the term."""
+        drift = self.risk_neutral_drift
+        return self.market.simulate("Q", pairs, self.plan.term, stream(seed, "market"), drift=drift)
 
     def sample_ledger(self, seed: int) -> pd.DataFrame:
         """The `ledger` on one unshocked risk-neutral path, with each flow's discount factor."""
-        paths = self.unshocked_paths(1, seed)
+        paths = self._paths(np.zeros((1, 4)), self.market.y0, seed, 0)
         deaths, surrenders = self._decrements(np.zeros(1), seed, 0)
         ledger = self.ledger(self._fund_returns(paths)[:, 0, 0], deaths[:, 0], surrenders[:, 0])
         return ledger.assign(discount=paths.discount[:, 0, 0])
@@ -183,7 +184,7 @@ class UnitLinked:
     def _shocks_at(self, scores: Array, short_rate_law: Any) -> Array:
         sd = math.sqrt(self.shock_variance)
         pair = truncated_pair_at(scores[:, :2], sd, self._shock_correlation, 1)
-        s4 = quantiles_at(short_rate_law, scores[:, 3]) / self.market.r0 - 1
+        s4 = quantiles_at(short_rate_law, scores[:, 3]) / self.market.y0 - 1
         return np.column_stack([pair, truncated_at(scores[:, 2], 0, sd, 1), s4])
 
     def _parameter_shocks(self, count: int, seed: int) -> Array:
@@ -199,6 +200,7 @@ class UnitLinked:
             self.plan.term,
             stream(seed, "market"),
             first=first,
+            start_year=1,
             start_rate=start_rate,
             level_scale=1 + s1,
             volatility_scale=1.0 if self._published else 1 + s2 / 2,

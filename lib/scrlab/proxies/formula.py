@@ -1,9 +1,12 @@
 """GAM terms as a parameter file writes them: `ti(x, y)`, `ti(x, k=12)`, `x` or `x:y`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from scrlab.compute import Array
 from scrlab.errors import InputError
 
 _SMOOTH = re.compile(r"ti\((?P<names>[^=()]+?)(?:,k=(?P<k>[0-9]{1,6}))?\)")
@@ -23,6 +26,18 @@ class TermSpec:
 
 def smooth_spec(factors: Sequence[str], columns: tuple[int, ...], splines: int) -> TermSpec:
     return TermSpec(f"ti({', '.join(factors[j] for j in columns)})", columns, splines)
+
+
+def affordable_specs(points: Array, factors: Sequence[str]) -> Callable[[tuple[int, ...], int], TermSpec]:
+    """Makes smooth terms with no more B-splines than the points can carry. Under four, a term is a plain product."""
+    most = [min(len(np.unique(column)), 1 + len(points) // (3 * len(factors))) for column in points.T]
+
+    def spec(columns: tuple[int, ...], splines: int) -> TermSpec:
+        if (splines := min(splines, *(most[j] for j in columns))) >= 4:
+            return smooth_spec(factors, columns, splines)
+        return TermSpec(":".join(factors[j] for j in columns), columns, None)
+
+    return spec
 
 
 def parse_terms(texts: Sequence[str], factors: Sequence[str]) -> list[TermSpec]:

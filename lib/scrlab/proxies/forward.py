@@ -16,7 +16,7 @@ from scipy import linalg
 
 from scrlab.compute import Array, serial_blas
 from scrlab.proxies.basis import Term, design_matrix
-from scrlab.proxies.formula import TermSpec, smooth_spec
+from scrlab.proxies.formula import TermSpec, affordable_specs
 from scrlab.proxies.gam import GamFit, fit_terms, term_builder
 from scrlab.proxies.polynomial import OlsFit, fit_monomials, monomial
 from scrlab.proxies.regression import Step, check_sample, check_size
@@ -90,13 +90,14 @@ def select_gam(
 ) -> GamFit:
     """Start with a curve in each factor, and add interactions for as long as they lower GCV.
 
-    A term of n factors has `splines[n - 1]` B-splines in each margin; longer terms are not tried.
+    A term of n factors has `splines[n - 1]` B-splines in each margin, or fewer if the points are few or lie
+    on a grid. Longer terms are not tried.
     """
     weights = check_sample(points, values, factors, weights)
-    build, rows = term_builder(points, factors), len(points)
+    build, afford, rows = term_builder(points, factors), affordable_specs(points, factors), len(points)
 
     def spec(columns: tuple[int, ...]) -> TermSpec:
-        return smooth_spec(factors, columns, splines[len(columns) - 1])
+        return afford(columns, splines[len(columns) - 1])
 
     def refit(
         chosen: Sequence[tuple[int, ...]], before: PenalisedFit | None
@@ -136,7 +137,7 @@ def _promise(z: Array, roughness: Array, x: Array, residuals: Array, fit: Penali
     cross = x.T @ z
     gram, pull = z.T @ z - cross.T @ fit.inverse @ cross, z.T @ residuals
     falls = []
-    for smoothing in np.trace(z.T @ z) / roughness.sum() * np.logspace(-4, 4, 9):
+    for smoothing in np.trace(z.T @ z) / (roughness.sum() or 1) * np.logspace(-4, 4, 9):
         inverse = np.linalg.inv(gram + np.diag(smoothing * roughness + 1e-10 * gram.trace()))
         gamma = inverse @ pull
         falls.append((2 * pull - gram @ gamma) @ gamma / fit.gcv - 2 * np.sum(inverse * gram))

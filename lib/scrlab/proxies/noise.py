@@ -14,7 +14,7 @@ from scrlab.compute import Array, serial_blas
 from scrlab.errors import warn
 from scrlab.proxies.basis import INTERCEPT, Term, design_matrix
 from scrlab.proxies.evaluation import evaluate
-from scrlab.proxies.formula import smooth_spec
+from scrlab.proxies.formula import affordable_specs
 from scrlab.proxies.gam import term_builder
 
 _SPLINES = 9
@@ -39,11 +39,9 @@ def fit_noise(points: Array, squares: Array, factors: Sequence[str], counts: Arr
     """`squares` are squared residuals, or at each point the mean of `counts` of them."""
     # Valuations at one point share the proxy's error there, so they count for less than their number.
     trust = np.ones(len(points)) if counts is None else np.sqrt(counts)
-    build = term_builder(points, factors)
-    terms, penalties = zip(
-        *(build(smooth_spec(factors, (j,), _SPLINES)) for j in range(len(factors))), strict=True
-    )
-    terms, penalty = (INTERCEPT, *terms), _SMOOTHING * np.r_[0, *np.concatenate(penalties)[:, 0]]
+    build, afford = term_builder(points, factors), affordable_specs(points, factors)
+    terms, penalties = zip(*(build(afford((j,), _SPLINES)) for j in range(len(factors))), strict=True)
+    terms, penalty = (INTERCEPT, *terms), _SMOOTHING * np.r_[0, *(each.sum(axis=1) for each in penalties)]
     usual = max(np.sqrt(squares).mean() ** 2, 1e-200)
     x, y = design_matrix(terms, points), squares / usual + _FLOOR
 
@@ -60,5 +58,5 @@ def fit_noise(points: Array, squares: Array, factors: Sequence[str], counts: Arr
         cost, start, jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-4}
     )
     if np.abs(end.jac).max() > 0.1:
-        warn("The model of the noise did not converge, so the fits may be less precise. Raise budget_pairs.")
+        warn("The model of the noise did not converge, so the fits may be less precise. Use more points.")
     return Noise(terms, np.r_[end.x[0] + np.log(usual), end.x[1:]])

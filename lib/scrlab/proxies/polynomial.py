@@ -35,6 +35,11 @@ class OlsFit:
         return pd.DataFrame(columns, pd.Index([term.name for term in self.proxy.terms], name="term"))
 
     @property
+    def gcv(self) -> float:
+        """N RSS / (N - p)^2, as for the GAM."""
+        return float(self.results.nobs * self.results.ssr / self.results.df_resid**2)
+
+    @property
     def diagnostics(self) -> dict[str, float]:
         """The weighted residuals' skewness and kurtosis, and p-values for normality and for constant variance."""
         from statsmodels.stats.diagnostic import het_breuschpagan

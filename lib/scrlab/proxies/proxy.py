@@ -25,7 +25,7 @@ class Proxy:
 
     def predict(self, points: Array) -> Array:
         """The proxy's value at each row of `points`."""
-        return evaluate(self.terms, self.coefficients, self._checked(points))
+        return evaluate(self.terms, self.coefficients, self.checked(points))
 
     @serial_blas
     def replicate(self, points: Array, count: int, seed: int) -> Array:
@@ -37,14 +37,15 @@ class Proxy:
         variances, axes = np.linalg.eigh(self.covariance)
         root = (axes * np.sqrt(np.abs(variances))) @ axes.T
         noise = root @ np.random.default_rng(seed).standard_normal((len(root), count))
-        points, weights = self._checked(points), self.coefficients[:, None] + noise
+        points, weights = self.checked(points), self.coefficients[:, None] + noise
 
         def chunk(start: int, stop: int) -> Array:
             return design_matrix(self.terms, points[start:stop]) @ weights
 
         return np.concatenate(list(map_chunks(chunk, len(points), CHUNK, "Predicting")))
 
-    def _checked(self, points: Array) -> Array:
+    def checked(self, points: Array) -> Array:
+        """`points` as a float matrix, if they fit the factors."""
         points = np.asarray(points, dtype=float)
         if points.ndim != 2 or points.shape[1] != len(self.factors) or not len(points):
             raise InputError(f"Points need a row each and the columns {', '.join(self.factors)}.")

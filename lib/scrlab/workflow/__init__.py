@@ -3,15 +3,18 @@
 from scrlab.workflow.accuracy import by_ingredient, by_method, score
 from scrlab.workflow.calibration import (
     Calibration,
+    RateCalibration,
     build_market,
-    build_product,
     calibrate_equity,
     calibrate_rates,
-    load_product,
+    store_market,
 )
 from scrlab.workflow.chain import run_chain
 from scrlab.workflow.cluster import spread_valuations
+from scrlab.workflow.contracts import build_product, load_product
 from scrlab.workflow.display import show_figure, show_table, show_text
+from scrlab.workflow.export import ExportedProxy, load_proxy
+from scrlab.workflow.external import ExternalData, export_design, read_external
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.methods import (
     Outcome,
@@ -32,8 +35,11 @@ from scrlab.workflow.thesis import beside_table_7_4, reproduces_thesis, thesis_c
 
 __all__ = [
     "Calibration",
+    "ExportedProxy",
+    "ExternalData",
     "Outcome",
     "Params",
+    "RateCalibration",
     "Stage",
     "beside_table_7_4",
     "build_market",
@@ -44,15 +50,18 @@ __all__ = [
     "calibrate_rates",
     "continue_run",
     "doubts",
+    "export_design",
     "first_design",
     "gam_fit",
     "given_terms",
     "load_params",
     "load_product",
+    "load_proxy",
     "method_risk",
     "next_guide",
     "next_round",
     "polynomial_fit",
+    "read_external",
     "reproduces_thesis",
     "run_chain",
     "run_method",
@@ -63,5 +72,6 @@ __all__ = [
     "show_text",
     "spread_valuations",
     "start_run",
+    "store_market",
     "thesis_comparison",
 ]

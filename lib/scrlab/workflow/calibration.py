@@ -1,9 +1,9 @@
-"""From parameters and data to a market, and from the market to the product."""
+"""From parameters and data to a market."""
 
 import math
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any, Generic
 
 import numpy as np
@@ -11,11 +11,22 @@ import pandas as pd
 
 from scrlab.errors import InputError, ScrlabWarning, warn
 from scrlab.inputs import MarketSeries, Source, load_equity, load_rates
-from scrlab.models import CIR, DAYS_PER_YEAR, Fit, HestonNandi, Market, fit_cir, fit_hn_garch
+from scrlab.models import (
+    CIR,
+    DAYS_PER_YEAR,
+    Fit,
+    HestonNandi,
+    Market,
+    SmithWilson,
+    fit_cir,
+    fit_hn_garch,
+    implied_price_of_risk,
+)
 from scrlab.models.estimation import Model
-from scrlab.products import Plan, UnitLinked
 from scrlab.sampling import stream
-from scrlab.workflow.params import Params, Section
+from scrlab.workflow.curve import CurveFit, fit_curve
+from scrlab.workflow.params import Params
+from scrlab.workflow.sections import Section
 
 # Lengths of the series on which the estimators must find given parameters again. Mean reversion shows
 # only over many of its half-lives, however often the rate is observed.
@@ -56,6 +67,16 @@ class Calibration(Generic[Model]):
         return fit.estimates | found | {"source": self.data.description}
 
 
+@dataclass(frozen=True)
+class RateCalibration(Calibration[CIR]):
+    """`model` and `fit` are of the short rate plus `displacement`. `data` and `r0` are the rate itself."""
+
+    r0: float
+    displacement: float
+    price_of_risk: float
+    curve: CurveFit | None
+
+
 def _held(section: Section, source: Source, key: str) -> tuple[dict[str, float], bool]:
     """The values to hold, and whether they are the whole model."""
     values = section.model_dump(by_alias=True)
@@ -73,24 +94,64 @@ def _recover(fit: Callable[[], Fit[Model]]) -> Fit[Model]:
         return fit()
 
 
-def calibrate_rates(params: Params) -> tuple[Calibration[CIR], float]:
-    """The CIR model, and today's short rate."""
-    market, series = params.market, params.data.rates
+def calibrate_rates(params: Params) -> RateCalibration:
+    """The CIR model from the rate's history. Today's curve, if there is one, gives r0 and the price of risk."""
+    market, series, curve = params.market, params.data.rates, fit_curve(params)
     held, complete = _held(market.cir, series.source, "market.cir")
-    if not complete:
-        data = load_rates(series.source, series.unit)
-        fit = fit_cir(data.values, data.dt, held)
-        set_aside = not held and market.cir.a is not None
-        r0 = float(data.values[-1]) if market.r0 is None or set_aside else market.r0
-        return Calibration(fit.model, data, fit, None), r0
-    if market.r0 is None:
+    whole = None not in (market.cir.a, market.cir.b, market.cir.sigma)
+    data = None if complete else load_rates(series.source, series.unit)
+    history = data.values.tolist() if data else []
+    if curve:
+        r0 = float(curve.model.forward_rate(0))
+    elif history and (market.r0 is None or whole):
+        r0 = history[-1]
+    elif market.r0 is not None:
+        r0 = market.r0
+    else:
         raise InputError("market.cir is given in full, so no rates are read. Give today's rate as market.r0.")
-    model, dt = CIR(**held), 1 / 12
-    rates = model.simulate(market.r0, _RATE_YEARS * 12, dt, stream(params.seed, "rate recovery"))
-    # Far below Feller's bound an exact draw can underflow to zero, where the likelihood is not defined.
-    rates = np.maximum(rates, np.finfo(float).tiny ** 0.25)
-    data = _simulated(rates, dt, f"{_RATE_YEARS} years of monthly rates")
-    return Calibration(model, data, _recover(lambda: fit_cir(rates, dt)), held), market.r0
+    displacement = _displacement(market.displacement, min([r0, *history]))
+
+    if data:
+        fit = fit_cir(data.values + displacement, data.dt, held)
+        model = fit.model
+    else:
+        model, dt = CIR(**held), 1 / 12
+        rates = model.simulate(r0 + displacement, _RATE_YEARS * 12, dt, stream(params.seed, "rate recovery"))
+        # Far below Feller's bound an exact draw can underflow to zero, where the likelihood is not defined.
+        rates = np.maximum(rates, np.finfo(float).tiny ** 0.25)
+        data = _simulated(rates - displacement, dt, f"{_RATE_YEARS} years of monthly rates")
+        fit = _recover(lambda: fit_cir(rates, dt))
+
+    price_of_risk = market.price_of_risk or 0.0
+    if curve:
+        # A price of risk that comes with a whole model belongs to that model's own day, like its r0.
+        aside = {"r0": market.r0, "price_of_risk": market.price_of_risk if whole else None}
+        if keys := [f"market.{key}" for key, value in aside.items() if value is not None]:
+            warn(f"data.curve describes today's market, so it takes the place of {' and '.join(keys)}.")
+        if market.price_of_risk is None or whole:
+            years = np.linspace(0, curve.last_liquid, 41)[1:]
+            prices = curve.model.price(years) * np.exp(-displacement * years)
+            price_of_risk = implied_price_of_risk(model, r0 + displacement, years, prices)
+    return RateCalibration(
+        model, data, fit, held if complete else None, r0, displacement, price_of_risk, curve
+    )
+
+
+def _displacement(given: float | None, lowest: float) -> float:
+    """What is added to every rate, so that CIR sees only positive ones."""
+    if given is not None and lowest + given <= 0:
+        raise InputError(
+            f"The short rate falls to {lowest:.3%}, and market.displacement = {given:g} does not lift that above "
+            "zero, as CIR needs. Raise it, or set it to null."
+        )
+    if given is not None or lowest > 0:
+        return given or 0.0
+    chosen = math.ceil(round(1 - 100 * lowest, 9)) / 100
+    warn(
+        f"The short rate falls to {lowest:.3%}, so CIR describes the rate plus a displacement of {chosen:.0%}, and "
+        f"no simulated rate goes far below {-chosen:.0%}. The SCR depends on this choice: set market.displacement."
+    )
+    return chosen
 
 
 def calibrate_equity(params: Params) -> Calibration[HestonNandi]:
@@ -114,22 +175,18 @@ def _simulated(values: Any, dt: float, what: str) -> MarketSeries:
     return MarketSeries(series, dt, f"{description} simulated from them")
 
 
-def build_market(params: Params, cir: CIR, r0: float, equity: HestonNandi) -> Market:
+def build_market(params: Params, rates: RateCalibration, equity: HestonNandi) -> Market:
     """The calibrated models, joined by what the parameters give."""
-    given = params.market
-    return Market(cir, r0, given.price_of_risk, equity, given.equity_drift, given.correlation)
+    given, curve = params.market, rates.curve.model if rates.curve else None
+    joined = (equity, given.equity_drift, given.correlation)
+    return Market(rates.model, rates.r0, rates.price_of_risk, *joined, rates.displacement, curve)
 
 
-def build_product(params: Params, cir: CIR, r0: float, equity: HestonNandi) -> UnitLinked:
-    """The product of the parameters, in the calibrated market."""
-    terms = params.product.model_dump()
-    shock_variance = terms.pop("shock_variance")
-    return UnitLinked(
-        Plan(**terms), build_market(params, cir, r0, equity), params.conventions, shock_variance
-    )
+def store_market(market: Market) -> dict[str, Any]:
+    """A market as plain data, for `restore_market`."""
+    return asdict(market)
 
 
-def load_product(params: Params) -> UnitLinked:
-    """The product in its market, calibrated as the first notebook does it."""
-    rates, r0 = calibrate_rates(params)
-    return build_product(params, rates.model, r0, calibrate_equity(params).model)
+def restore_market(stored: Mapping[str, Any]) -> Market:
+    models = {"cir": CIR, "equity": HestonNandi, "curve": SmithWilson}
+    return Market(**{**stored, **{key: kind(**stored[key]) for key, kind in models.items() if stored[key]}})

@@ -1,20 +1,21 @@
-"""Run the five notebooks in order, headless, through papermill, and reuse those whose results still hold."""
+"""Run a run's notebooks in order, headless, through papermill, and reuse those whose results still hold."""
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from scrlab.errors import InputError, RunError
 from scrlab.kernel import Kernel, own_kernel
+from scrlab.workflow.contracts import idle_warning
 from scrlab.workflow.folder import LOCKED_FOR_US, Damaged
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_files, check_recipe
 from scrlab.workflow.provenance import fingerprints, provenance
-from scrlab.workflow.run_folder import SIGNS, STAGES, RunFolder, record_name
+from scrlab.workflow.run_folder import ALL_STAGES, SIGNS, RunFolder, record_name
 from scrlab.workflow.summary import summarise, write_summary
 from scrlab.workflow.workspace import BUNDLE, notebook_path, outputs_folder, workspace
 
@@ -51,21 +52,21 @@ def run_in(
     checked = load_params(params, overrides)
     check_recipe(checked)
     check_files(checked)
-    notebooks = read_notebooks()
+    notebooks = read_notebooks(checked.stages)
     folder = RunFolder(Path(out or default_run_dir(params)).expanduser().resolve())
     with folder.claimed():
         record = run_stages(kernel, folder, checked, notebooks, fresh=fresh)
         return finish_run(folder, Path(params).stem, summarise(folder, checked), record)
 
 
-def read_notebooks() -> dict[str, bytes]:
+def read_notebooks(stages: Sequence[str]) -> dict[str, bytes]:
     """The chain's notebooks, by stage."""
     if workspace() not in (None, BUNDLE):
         print(f"Using the notebooks and presets in {workspace()}", file=sys.stderr)
-    for path in map(notebook_path, STAGES):
+    for path in map(notebook_path, stages):
         if not path.is_file():
             raise InputError(f"{path} is missing. `scrlab init` in a new folder gives a fresh copy of it.")
-    return {stage: notebook_path(stage).read_bytes() for stage in STAGES}
+    return {stage: notebook_path(stage).read_bytes() for stage in stages}
 
 
 def finish_run(
@@ -94,11 +95,14 @@ def run_stages(
     """
     values = fingerprints(record := provenance(params))
     with _reopened(folder, params):
-        for number, (stage, source) in enumerate(notebooks.items(), 1):
-            label, started = f"[{number}/{len(STAGES)}] {stage}", time.perf_counter()
+        for number, stage in enumerate(params.stages, 1):
+            label, started = f"[{number}/{len(params.stages)}] {stage}", time.perf_counter()
+            source = notebooks[stage]
             reason, outcome = "" if fresh else folder.why_rerun(stage, values, source), " reused"
             if reason is not None:
-                folder.add_notebook(stage, source, _execute(stage, source, folder, kernel, label, watch))
+                folder.add_notebook(
+                    stage, source, _execute(stage, source, number == 1, folder, kernel, label, watch)
+                )
                 if changed := folder.change(folder.read_stage(stage)["basis"], values):
                     raise RunError(f"{changed} changed while {stage} ran. Run the same command again.")
                 outcome = f"{time.perf_counter() - started:5.1f} s" + (f"   ({reason})" if reason else "")
@@ -106,6 +110,8 @@ def run_stages(
                 print(f"{label:<26}{outcome}", file=sys.stderr)
                 for text in folder.read_stage(stage)["warnings"]:
                     print(f"Warning: {text}", file=sys.stderr)
+    for text in [] if watch else idle_warning(params):
+        print(f"Warning: {text}", file=sys.stderr)
     return record
 
 
@@ -119,7 +125,7 @@ def _reopened(folder: RunFolder, params: Params) -> Iterator[None]:
     def contents(*names: str) -> dict[str, bytes]:
         return {name: path.read_bytes() for name in names if (path := folder.path / name).is_file()}
 
-    records = [record_name(stage) for stage in STAGES]
+    records = [record_name(stage) for stage in ALL_STAGES]
     for name in contents(*records):
         with suppress(Damaged):
             folder.read_json(name)  # refuses a newer scrlab's folder while it is still whole
@@ -138,6 +144,7 @@ def _reopened(folder: RunFolder, params: Params) -> Iterator[None]:
 def _execute(
     stage: str,
     source: bytes,
+    first: bool,
     folder: RunFolder,
     kernel: Kernel,
     label: str,
@@ -149,7 +156,7 @@ def _execute(
     from nbformat.reader import NotJSONError
 
     arguments: dict[str, Any] = {"run_dir": str(folder.path)}
-    if stage == STAGES[0]:
+    if first:
         arguments = {"params": str(folder.path / "params.yaml"), "overrides": {}} | arguments
     record = folder.path / record_name(stage)
     before = record.exists() and record.read_bytes()

@@ -43,17 +43,21 @@ def show_table(frame: pd.DataFrame, spec: str = ",.0f", columns: Mapping[str, st
     display({"text/plain": cells.to_string(), "text/html": page}, raw=True)
 
 
+def as_text(cell: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+
+
 def to_csv(frame: pd.DataFrame, index: bool = True) -> str:
-    """A table at full precision. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
-
-    def guard(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
-
+    """A table at full precision, in which text stays text."""
     cells = pd.DataFrame(
-        [list(map(guard, row)) for row in frame.astype(object).to_numpy()], frame.index, frame.columns, object
+        [list(map(as_text, row)) for row in frame.astype(object).to_numpy()],
+        frame.index,
+        frame.columns,
+        object,
     )
     # The csv module quotes a line break in a cell only if it is part of the line ending.
-    return str(cells.rename(index=guard, columns=guard).to_csv(index=index, lineterminator="\r\n"))
+    return str(cells.rename(index=as_text, columns=as_text).to_csv(index=index, lineterminator="\r\n"))
 
 
 def show_heading(text: str) -> None:

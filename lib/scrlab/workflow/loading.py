@@ -11,10 +11,11 @@ from pydantic import ValidationError
 
 from scrlab.errors import InputError
 from scrlab.inputs.text import read_text
-from scrlab.workflow.params import FORMAT_VERSION, Params, fill_by_method
+from scrlab.workflow.params import FORMAT_VERSION, Params, fill_nulls
 from scrlab.workflow.workspace import BUNDLE, presets
 
 Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
+_PATHS = (".file", "external.fitting", "external.scenarios", "external.validation")
 
 
 class _Loader(yaml.SafeLoader):
@@ -70,12 +71,18 @@ def flatten(tree: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield f"{prefix}{key}", value
 
 
+def _path(folder: Path, text: str) -> Path:
+    """A path from `folder`. One that was written on Windows has backslashes."""
+    path = folder / Path(text).expanduser()
+    return path if path.exists() else folder / Path(text.replace("\\", "/")).expanduser()
+
+
 def locate(name: str | Path, folder: Path) -> Path:
     """The file of a preset's name, or of a path from `folder`."""
     known = presets(packaged_only=folder == BUNDLE / "params")
     if str(name) in known:
         return known[str(name)]
-    if (path := folder / Path(name).expanduser()).is_file():
+    if (path := _path(folder, str(name))).is_file():
         return path
     raise InputError(f"{name} is neither a parameter file nor a preset. The presets are {', '.join(known)}.")
 
@@ -134,12 +141,12 @@ def resolve_params(layers: Iterable[Layer]) -> Params:
                 if value is None and any(known.startswith(f"{key}.") for known in values):
                     continue  # a heading whose keys are all commented out
                 raise InputError(where + _unknown_key(key, values))
-            if key.endswith(".file") and isinstance(value, str | Path):
-                value = str((folder / Path(value).expanduser()).resolve())
+            if key.endswith(_PATHS) and isinstance(value, str | Path):
+                value = str(_path(folder, str(value)).resolve())
             values[key], origins[key] = value, where
 
     nested: dict[str, Any] = {}
-    for key, value in fill_by_method(values).items():
+    for key, value in fill_nulls(values).items():
         *groups, leaf = key.split(".")
         branch = nested
         for group in groups:

@@ -26,6 +26,7 @@ from scrlab.capital import (
 )
 from scrlab.compute import Array
 from scrlab.errors import warn
+from scrlab.money import money_format
 from scrlab.products import Product, UnitLinked, factor_box
 from scrlab.proxies import (
     GamFit,
@@ -39,6 +40,7 @@ from scrlab.proxies import (
     select_gam,
     select_ols,
 )
+from scrlab.proxies.formula import smooth_spec
 from scrlab.sampling import sobol_design, stream
 from scrlab.workflow.params import Params
 
@@ -80,8 +82,10 @@ def next_guide(params: Params, valued: Valuations, factors: Sequence[str], befor
 
 
 def given_terms(params: Params, factors: Sequence[str]) -> list[TermSpec]:
-    """proxies.gam.terms, or else the thesis's."""
+    """proxies.gam.terms. Without them, the thesis's for its plan, and otherwise a curve in each factor."""
     terms = params.proxies.gam.terms
+    if terms is None and params.contract != "plan":
+        return [smooth_spec(factors, (j,), 8) for j in range(len(factors))]
     return parse_terms(UnitLinked.THESIS_TERMS if terms is None else terms, factors)
 
 
@@ -96,9 +100,9 @@ def polynomial_fit(
 
 
 def gam_fit(params: Params, valued: Valuations, factors: Sequence[str], weights: Array | None) -> GamFit:
-    """The GAM of proxies.gam.terms. Without them, the adaptive method's GAM chooses its own."""
+    """The GAM of proxies.gam.terms. Without them it chooses its own, or takes the thesis's."""
     sample = (valued.points, valued.values, factors)
-    if params.adapts and params.proxies.gam.terms is None:
+    if params.chooses_terms:
         return select_gam(*sample, weights, params.proxies.gam.splines)
     return fit_gam(*sample, given_terms(params, factors), weights)
 
@@ -161,13 +165,15 @@ def run_method(product: Product, params: Params) -> Outcome:
 def method_risk(
     params: Params, model: LossModel, scenarios: Scenarios, valued: Valuations, guide: Proxy | None
 ) -> Risk:
-    """The risk by a proxy: corrected by the valuations under the adaptive method, and as it is under the thesis's."""
+    """The risk by a proxy: corrected by the valuations if they were aimed at it, and otherwise as it is.
+
+    `guide` is a second opinion, from the same valuations. The thesis's method asks for none.
+    """
     seed = stream(params.seed, "bootstrap")
-    if params.adapts:
-        return corrected_risk(
-            model, scenarios, valued, params.confidence, seed, guide, params.aim == params.confidence
-        )
-    return measure_risk(model, scenarios, params.confidence, seed)
+    if params.fills_box:
+        return measure_risk(model, scenarios, params.confidence, seed)
+    aimed = params.adapts and params.aim == params.confidence
+    return corrected_risk(model, scenarios, valued, params.confidence, seed, guide, aimed)
 
 
 def doubts(params: Params, risk: Risk) -> list[str]:
@@ -176,8 +182,10 @@ def doubts(params: Params, risk: Risk) -> list[str]:
     half = scr.interval[1] - scr.value
     found = []
     if half > abs(scr.value) / 5:
-        found.append(f"The SCR is uncertain by ±{half:,.0f}, over a fifth of its size, so it says little.")
-    if params.aim != params.confidence:
+        found.append(
+            f"The SCR is uncertain by ±{half:{money_format(half)}}, over a fifth of its size, so it says little."
+        )
+    if params.simulates and params.aim != params.confidence:
         loss = ", so the SCR is uncorrected and its interval less sure" if params.adapts else ""
         found.append(
             f"The paths and the validation were aimed at {params.aim:g}, not at {params.confidence:g}{loss}. "
@@ -191,7 +199,7 @@ def doubts(params: Params, risk: Risk) -> list[str]:
         found.append(
             f"With budget_pairs under {_FEW_PAIRS:,} the guide can miss a sharp bend, and the interval be too narrow."
         )
-    if target and params.proxies.headline != "gam" and half > target * abs(scr.value):
+    if params.adapts and target and params.proxies.headline != "gam" and half > target * abs(scr.value):
         found.append(
             "The SCR misses adaptive.precision, which the GAM is held to. Set proxies.headline to gam."
         )

@@ -6,32 +6,39 @@ from scrlab.capital.adaptive import fitting_points
 from scrlab.errors import InputError, ScrlabWarning
 from scrlab.inputs import Source, load_equity, load_rates
 from scrlab.models import CIR, HestonNandi, Market
-from scrlab.products import Plan, UnitLinked
+from scrlab.products.portfolio import check_factors, check_model_points
 from scrlab.proxies import monomials
 from scrlab.proxies.regression import check_size
 from scrlab.proxies.stock_gam import check_stock_size
+from scrlab.workflow.contracts import build_plan, death_probabilities, factor_names, model_points
+from scrlab.workflow.curve import fit_curve
+from scrlab.workflow.external import read_external
 from scrlab.workflow.methods import given_terms
 from scrlab.workflow.params import Params
 
+_MOST_POLICY_YEARS = 10**12  # on all paths of a run together: about half an hour on one thread
+
 
 def check_recipe(params: Params) -> None:
-    """Refuse a plan, proxies or validation points that do not fit the product or the budget."""
-    Plan(**params.product.model_dump(exclude={"shock_variance"}))
-    if params.market.cir.a is not None and params.data.rates.source == Source():
-        CIR(params.market.cir.a, 1, 1).risk_neutral(params.market.price_of_risk)
-    if (
-        None not in (given := params.market.hn_garch.model_dump()).values()
-        and params.data.equity.source == Source()
-    ):
-        Market(
-            CIR(1, 1, 1), 1, 0, HestonNandi(**given), 0, 0
-        )  # refuses an equity model that is not stationary
-    factors, proxies = UnitLinked.FACTOR_NAMES, params.proxies
+    """Refuse a contract, proxies or validation points that do not fit each other or the budget."""
+    if not params.simulates:
+        return
+    if params.contract == "plan":
+        with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
+            build_plan(params)
+    else:
+        check_factors(params.factors.laws, params.factors.matrix)
+    market, data = params.market, params.data
+    if market.cir.a is not None and data.rates.source == Source() and not data.curve.file:
+        CIR(market.cir.a, 1, 1).risk_neutral(market.price_of_risk or 0)
+    if None not in (given := market.hn_garch.model_dump()).values() and data.equity.source == Source():
+        Market(CIR(1, 1, 1), 1, 0, HestonNandi(**given), 0, 0)  # refuses one that is not stationary
+    factors, proxies = factor_names(params), params.proxies
     rows = (
         fitting_points(params.budget_pairs, params.adaptive.rounds) if params.adapts else params.design_pairs
     )
     specs = given_terms(params, factors)
-    if params.adapts and proxies.gam.terms is None:
+    if params.chooses_terms:
         check_size("GAM", 1 + len(factors) * (proxies.gam.splines[0] - 1), rows)
     else:
         check_size("GAM", 1 + sum(spec.size for spec in specs), rows)
@@ -47,10 +54,30 @@ def check_recipe(params: Params) -> None:
 
 
 def check_files(params: Params) -> None:
-    """Refuse data files that cannot be read. Their warnings are left for the calibration to give."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScrlabWarning)
+    """Refuse files that cannot be read, or that ask too much. Their warnings are left for the notebooks to give."""
+    with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
+        if not params.simulates:
+            read_external(params)
+            return
         if params.data.rates.file:
             load_rates(params.data.rates.source, params.data.rates.unit)
         if params.data.equity.file:
             load_equity(params.data.equity.source)
+        fit_curve(params)
+        if params.contract == "portfolio":
+            policies = model_points(params)
+            check_model_points(policies, death_probabilities(params, policies))
+            _check_work(params, int((policies.term - policies.elapsed).sum()))
+
+
+def _check_work(params: Params, policy_years: int) -> None:
+    checks, nested = params.validation, params.nested
+    pairs = params.adaptive.max_pairs if params.adaptive.precision else params.budget_pairs
+    pairs += checks.pairs * (3 * checks.points // 2 + 6 * len(params.factors.use))
+    pairs += nested.enabled * 30 * nested.scenarios  # about what screening leaves
+    if 2 * pairs * policy_years > _MOST_POLICY_YEARS:
+        raise InputError(
+            f"{params.portfolio.file} has {policy_years:,} policy years to project on about {2 * pairs:,} paths, and "
+            f"the limit is {_MOST_POLICY_YEARS:,} in all. Group the policies, "
+            "or lower budget_pairs or validation.pairs."
+        )

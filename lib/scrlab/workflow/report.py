@@ -12,7 +12,7 @@ from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
-from scrlab.workflow.run_folder import STAGES, RunFolder
+from scrlab.workflow.run_folder import RunFolder
 from scrlab.workflow.summary import caveat, result_rows
 
 _LEAD_FIGURE = "figures/05_loss_distribution.png"
@@ -61,7 +61,7 @@ def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any]) -> N
         rows=result_rows(summary),
         caveat=caveat(summary),
         figure=base64.b64encode(lead.read_bytes()).decode() if lead.is_file() else None,
-        chapters={stage: "\n".join(_blocks(folder.path / f"{stage}.ipynb")) for stage in STAGES},
+        chapters={stage: "\n".join(_blocks(folder.path / f"{stage}.ipynb")) for stage in summary["stages"]},
         params=(folder.path / "params.yaml").read_text(encoding="utf-8"),
     )
     folder.write("report.html", page)

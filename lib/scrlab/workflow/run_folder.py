@@ -5,7 +5,7 @@ code that ran. Its results hold for as long as the basis does.
 """
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,10 @@ import numpy as np
 import yaml
 
 from scrlab.workflow.folder import Damaged, Folder, as_json
-from scrlab.workflow.params import Params
+from scrlab.workflow.params import EXTERNAL_STAGES, STAGES, Params
 from scrlab.workflow.provenance import digest, file_digest, software
 
-STAGES = ("01_calibrate", "02_simulate_shocks", "03_project_pvfp", "04_fit_proxies", "05_compare_scr")
+ALL_STAGES = tuple(sorted({*STAGES, *EXTERNAL_STAGES}))
 # Of a finished run. They are written from the last to the first, and removed in this order.
 SIGNS = ("summary.json", "provenance.json", "report.html")
 
@@ -117,10 +117,11 @@ class RunFolder(Folder):
                 return f"{name} changed"
         return None
 
-    def forget_stale(self, after: str, values: Mapping[str, Any]) -> None:
-        """Remove the later stages whose results no longer hold."""
-        for stage in STAGES[STAGES.index(after) + 1 :]:
-            if (record := self._record(stage)) and self.change(record["basis"], values):
+    def forget_stale(self, after: str, chain: Sequence[str], values: Mapping[str, Any]) -> None:
+        """Remove the stages that are not in the `chain`, and the later ones whose results no longer hold."""
+        for stage in ALL_STAGES:
+            record = self._record(stage)
+            if record and (stage not in chain or (stage > after and self.change(record["basis"], values))):
                 self.forget(stage)
 
     def forget(self, stage: str) -> None:
@@ -128,7 +129,7 @@ class RunFolder(Folder):
         shown = [
             name
             for name in self._record(stage).get("files", ())
-            if Path(name).parent.name in ("figures", "tables")
+            if Path(name).parent.name in ("figures", "tables", "proxies")
         ]
         # The record goes last, so that an interruption leaves no file that is not on its list.
         self.remove(

@@ -13,16 +13,17 @@ import pandas as pd
 from IPython import get_ipython
 
 from scrlab.errors import InputError, ScrlabWarning
-from scrlab.models import CIR, HestonNandi
-from scrlab.products import UnitLinked
+from scrlab.products import External, Portfolio, UnitLinked
 from scrlab.sampling import stream
 from scrlab.workflow import display
-from scrlab.workflow.calibration import build_product
+from scrlab.workflow.calibration import restore_market
+from scrlab.workflow.contracts import build_product
+from scrlab.workflow.export import ExportedProxy
 from scrlab.workflow.loading import load_params
-from scrlab.workflow.params import Params
+from scrlab.workflow.params import STAGES, Params
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.provenance import fingerprints, provenance, software, user_modules
-from scrlab.workflow.run_folder import SIGNS, STAGES, RunFolder
+from scrlab.workflow.run_folder import SIGNS, RunFolder
 from scrlab.workflow.summary import summarise, write_summary
 from scrlab.workflow.workspace import outputs_folder
 
@@ -43,33 +44,41 @@ class Stage:
         self._folder, self._started = folder, time.perf_counter()
         self._values, self._read = fingerprints(provenance(params)), set[str]()
         self._loaded: dict[str, str] = {}
-        self._given = params
+        self._given, self._chain = params, params.stages
         self.name, self.params = name, params.watched(self._read)
         self.seconds: dict[str, float] = {}
         self._files: dict[str, bytes] = {}
         self._warnings: list[str] = []
+        if name not in self._chain:
+            raise InputError(
+                f"With contract: {params.contract}, a run has no {name}. Its notebooks are {', '.join(self._chain)}."
+            )
         self._check_earlier_stages(self._values)
+        self._earlier = [text for stage in self._before for text in folder.read_stage(stage)["warnings"]]
         if get_ipython():
             warnings.simplefilter("always", ScrlabWarning)
             warnings.showwarning = self._show_warning
+
+    @property
+    def _before(self) -> tuple[str, ...]:
+        return self._chain[: self._chain.index(self.name)]
 
     def seed(self, purpose: str) -> int:
         """The seed of this run's random stream for `purpose`."""
         return stream(self.params.seed, purpose)
 
     def load(self, stage: str) -> dict[str, Any]:
-        """What the notebook of that name passed to `finish`."""
+        """What the notebook of that name, or of that number such as "03", passed to `finish`."""
+        stage = next((name for name in self._chain if name[:2] == stage), stage)
         self._loaded.setdefault(stage, self._folder.read_stage(stage)["digest"])
         return self._folder.load(stage)
 
-    def product(self) -> UnitLinked:
-        """The product, in the market that the first stage calibrated."""
-        found = self.load(STAGES[0])["summary"]["calibration"]
-        cir = CIR(*(found["cir"][name] for name in ("a", "b", "sigma")))
-        equity = HestonNandi(
-            *(found["hn_garch"][name] for name in ("lambda", "omega", "alpha", "beta", "gamma"))
-        )
-        return build_product(self.params, cir, found["r0"], equity)
+    def product(self) -> UnitLinked | Portfolio | External:
+        """The product, in the market that the first stage calibrated, or as it found it in another system's files."""
+        found = self.load(self._chain[0])
+        if not self.params.simulates:
+            return External.from_dict(found["product"])
+        return build_product(self.params, restore_market(found["market"]))
 
     def say(self, text: str) -> None:
         """Show a sentence."""
@@ -80,9 +89,9 @@ class Stage:
         display.show_heading(text)
 
     def warn(self, text: str) -> None:
-        """Show a warning, and keep it for the summary, the terminal and the report."""
-        display.show_text(text, warning=True)
-        if text not in self._warnings:
+        """Show a warning that the run has not given yet, and keep it for the summary, the terminal and the report."""
+        if text not in self._earlier + self._warnings:
+            display.show_text(text, warning=True)
             self._warnings.append(text)
 
     def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
@@ -96,6 +105,10 @@ class Stage:
 
         png = self._files[f"figures/{self.name[:2]}_{name}.png"] = to_png(figure)
         display.show_png(png, name)
+
+    def export(self, name: str, proxy: ExportedProxy) -> None:
+        """Keep a proxy for proxies/, where other programs can read it."""
+        self._files[f"proxies/{name}.json"] = proxy.to_json().encode()
 
     @contextmanager
     def timer(self, name: str) -> Iterator[None]:
@@ -118,24 +131,24 @@ class Stage:
             "modules": user_modules(),
         }
         with folder.claimed():
-            params = self._given if self.name == STAGES[0] else load_params(folder.path / "params.yaml")
+            params = load_params(folder.path / "params.yaml") if self._before else self._given
             values = fingerprints(record := provenance(params))
             if changed := folder.change(basis, values):
                 raise InputError(f"{changed} changed after this notebook began. Run it again from the top.")
             self._check_earlier_stages(values)
             folder.remove(*SIGNS)
-            if self.name == STAGES[0]:
+            if not self._before:
                 folder.write_params(params)
             notes: dict[str, Any] = {"summary": summary, "warnings": self._warnings, "basis": basis}
             notes["seconds"] = time.perf_counter() - self._started
             folder.save(self.name, results | {"summary": summary}, self._files, notes)
-            folder.forget_stale(self.name, values)
+            folder.forget_stale(self.name, params.stages, values)
             # `scrlab run` has the report to write before the run may look finished.
-            if self.name == STAGES[-1] and not folder.locked_for_us:
+            if self.name == self._chain[-1] and not folder.locked_for_us:
                 write_summary(folder, summarise(folder, params), record)
 
     def _check_earlier_stages(self, values: Mapping[str, Any]) -> None:
-        for stage in STAGES[: STAGES.index(self.name)]:
+        for stage in self._before:
             if changed := self._folder.change(self._folder.read_stage(stage)["basis"], values):
                 raise InputError(
                     f"{changed} changed after {stage} ran. Run the notebooks again from that one."
@@ -148,21 +161,24 @@ class Stage:
             _show_other_warning(message, category, *rest, **more)
 
 
-def start_run(params: str | Path, overrides: Mapping[str, Any] | None, run_dir: str | Path | None) -> Stage:
+def start_run(
+    params: str | Path, overrides: Mapping[str, Any] | None, run_dir: str | Path | None, name: str = STAGES[0]
+) -> Stage:
     """Check the parameters and open the first stage. With no `run_dir`, the run goes to outputs/notebooks."""
     _refuse_stray_parameters()
     checked = load_params(params, overrides)
     check_recipe(checked)
     folder = _folder(run_dir)
     with folder.claimed():
-        return Stage(STAGES[0], folder, checked)
+        return Stage(name, folder, checked)
 
 
 def continue_run(name: str, run_dir: str | Path | None) -> Stage:
     """Open a later stage, with the parameters that the first one stored."""
     _refuse_stray_parameters()
     folder = _folder(run_dir)
-    folder.read_stage(STAGES[0])
+    if not (folder.path / "params.yaml").is_file():
+        folder.read_stage(STAGES[0])
     with folder.claimed():
         return Stage(name, folder, load_params(folder.path / "params.yaml"))
 
@@ -184,7 +200,7 @@ def _refuse_stray_parameters() -> None:
         if injected.startswith("# Parameters\n") and (strays := _assigned(injected) - _assigned(declared)):
             raise InputError(
                 f"This notebook has no parameter {min(strays)}; it takes {', '.join(sorted(_assigned(declared)))}. "
-                f"Keys of the analysis go into overrides, for {STAGES[0]}."
+                "Keys of the analysis go into overrides, for the first notebook."
             )
 
 

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from scrlab import __version__
+from scrlab.money import money_format
+from scrlab.workflow.contracts import idle_warning
 from scrlab.workflow.params import Params
-from scrlab.workflow.run_folder import STAGES, RunFolder
+from scrlab.workflow.run_folder import RunFolder
 
 _COVERAGE = {
     "adaptive": (
@@ -16,8 +18,17 @@ _COVERAGE = {
         "The interval covers sampling error: the scenarios, the noise in the fit, and AC0. It does not cover "
         "the proxy's bias, which can be larger."
     ),
+    "external": (
+        "The interval covers the sampling of the scenarios, the noise in the fit, and the gap between the proxies. "
+        "It takes the other system's model as given."
+    ),
 }
-_VERDICTS = {"pass": "passes validation", "unclear": "validation UNCLEAR", "fail": "FAILS validation"}
+_VERDICTS = {
+    "untested": "NOT validated",
+    "pass": "passes validation",
+    "unclear": "validation UNCLEAR",
+    "fail": "FAILS validation",
+}
 
 
 def caveat(summary: Mapping[str, Any]) -> str:
@@ -27,11 +38,17 @@ def caveat(summary: Mapping[str, Any]) -> str:
 def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
     """Merge what the stages have to say."""
     summary: dict[str, Any] = {"scrlab_version": __version__}
-    summary |= params.model_dump(include={"seed", "conventions", "method", "confidence", "aim"})
-    records = {stage: folder.read_stage(stage) for stage in STAGES}
+    summary |= params.model_dump(include={"seed", "contract", "money_unit", "confidence", "aim"})
+    summary |= (
+        params.model_dump(include={"conventions", "method"}) if params.simulates else {"method": "external"}
+    )
+    records = {stage: folder.read_stage(stage) for stage in params.stages}
     for record in records.values():
         summary = _merge(summary, record["summary"])
-    summary["warnings"] = [text for record in records.values() for text in record["warnings"]]
+    summary["warnings"] = [text for record in records.values() for text in record["warnings"]] + idle_warning(
+        params
+    )
+    summary["stages"] = list(records)
     summary["seconds"] = {stage[3:]: record["seconds"] for stage, record in records.items()}
     return summary
 
@@ -47,25 +64,29 @@ def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
-    """What, how much in thousands of euro, and a remark."""
+    """What, how much, and a remark."""
     scr, aggregation, proxies = summary["scr"], summary["aggregation"], summary["proxies"]
+    money, error = money_format(scr["value"]), summary["ac0_std_error"]
 
     def interval(figure: Mapping[str, float]) -> str:
-        return f"95% interval {figure['low']:,.0f} to {figure['high']:,.0f}"
+        return f"95% interval {figure['low']:{money}} to {figure['high']:{money}}"
 
     source, judged = f"by {scr['proxy'].upper()}", proxies[scr["proxy"]]["validation"]
     source += "" if judged == "pass" else f" ({_VERDICTS[judged]})"
     rows = [
         (f"SCR at {summary['confidence'] * 100:g}%", scr["value"], f"{source}; {interval(scr)}"),
         ("Tail value at risk", summary["tvar"]["value"], interval(summary["tvar"])),
-        ("Available capital AC0", summary["ac0"], f"standard error {summary['ac0_std_error']:,.0f}"),
+        ("Available capital AC0", summary["ac0"], f"standard error {error:{money}}" if error else "as given"),
     ]
     for name, proxy in proxies.items():
-        quality = f"RMSE near the quantile {proxy['boundary_rmse']:,.0f}; {_VERDICTS[proxy['validation']]}"
-        rows.append((f"SCR by {name.upper()}", proxy["scr"], quality))
+        key, where = (
+            ("boundary_rmse", " near the quantile") if "boundary_rmse" in proxy else ("validation_rmse", "")
+        )
+        quality = "" if proxy[key] is None else f"RMSE{where} {proxy[key]:{money}}; "
+        rows.append((f"SCR by {name.upper()}", proxy["scr"], quality + _VERDICTS[proxy["validation"]]))
     if "nested" in summary:
         rows.append(("SCR by nested runs", summary["nested"]["scr"], interval(summary["nested"])))
     rows.append(
         ("SCR by aggregation", aggregation["scr"], f"single factors by {aggregation['proxy'].upper()}")
     )
-    return [(label, f"{amount:,.0f}", remark) for label, amount, remark in rows]
+    return [(label, format(amount, money), remark) for label, amount, remark in rows]

@@ -49,7 +49,8 @@ def run_sweep(
     from scrlab.workflow.sweep_report import write_sweep_report
 
     check_cluster(workers, scheduler)
-    plan, notebooks = load_sweep(sweep, overrides), read_notebooks()
+    plan = load_sweep(sweep, overrides)
+    notebooks = read_notebooks(sorted({stage for case in plan.cases for stage in case.params.stages}))
     hasher, code = cache(file_digest), [software(), list(map(digest, notebooks.values()))]
     records = {case.id: provenance(case.params, hasher) for case in plan.cases}
     keys = {name: digest(json.dumps([fingerprints(record), code])) for name, record in records.items()}
@@ -155,7 +156,8 @@ def _store(
 
 
 def _row(summary: Mapping[str, Any]) -> dict[str, Any]:
-    return {"status": "ok", **dict(flatten(summary)), "warnings": " ".join(summary["warnings"])}
+    lists = {key: " ".join(summary[key]) for key in ("stages", "warnings")}
+    return {"status": "ok", **dict(flatten(summary)), **lists}
 
 
 def _table(plan: Sweep, rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

@@ -91,7 +91,9 @@ def load_sweep(name: str | Path, overrides: Mapping[str, Any] | None = None) -> 
         try:
             case = _case(title, [*shared, ("", path.parent, given)], [*own, *grid], common in ("true", "yes"))
             check_recipe(case.params)
-            if (data := (case.params.data, *input_files(case.params).values())) not in checked_data:
+            if (
+                data := (case.params.data, case.params.external, *input_files(case.params).values())
+            ) not in checked_data:
                 check_files(case.params)
                 checked_data.add(data)
         except InputError as error:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from scrlab import plots
+from scrlab.money import money_format
 from scrlab.workflow.folder import Folder
 from scrlab.workflow.report import render
 from scrlab.workflow.sweep_file import Sweep
@@ -28,6 +29,8 @@ def write_sweep_report(folder: Folder, plan: Sweep, table: pd.DataFrame) -> None
     page = render(
         "sweep.html.jinja",
         title=plan.title,
+        unit=_unit(plan),
+        money="{:" + money_format(*table["scr.value"].dropna()) + "}",
         keys=list(plan.cases[0].values),
         cases=list(zip(plan.cases, rows, strict=True)),
         failed=int((table.status != "ok").sum()),
@@ -38,6 +41,10 @@ def write_sweep_report(folder: Folder, plan: Sweep, table: pd.DataFrame) -> None
     folder.write("report.html", page)
 
 
+def _unit(plan: Sweep) -> str:
+    return " or ".join(dict.fromkeys(case.params.money_unit for case in plan.cases))
+
+
 def _figures(plan: Sweep, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     """The grid's first two keys, once for each combination of the others. Listed cases count as a last key."""
     own = [key for key in plan.cases[0].values if key not in plan.grid]
@@ -46,12 +53,12 @@ def _figures(plan: Sweep, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     keys = [key for key in (*plan.grid, "case") if table[key].nunique(dropna=False) > 1]
     if keys in ([], ["case"]):
         for start in range(0, len(table), _CASES_IN_A_FIGURE):
-            yield "", plots.sweep_cases_figure(table[start : start + _CASES_IN_A_FIGURE], "case")
+            yield "", plots.sweep_cases_figure(table[start : start + _CASES_IN_A_FIGURE], "case", _unit(plan))
         return
     x, y, *rest = keys if len(keys) > 1 else (keys[0], "")
     for held, part in table.groupby(rest, sort=False, dropna=False) if rest else [((), table)]:
         if (part.status == "ok").any():
             title = ", ".join(f"{key} = {value}" for key, value in zip(rest, held, strict=True))
-            yield title, plots.sweep_lines_figure(part, x, y or None)
+            yield title, plots.sweep_lines_figure(part, x, y or None, _unit(plan))
             if y:
-                yield "", plots.sweep_heat_figure(part, x, y)
+                yield "", plots.sweep_heat_figure(part, x, y, _unit(plan))

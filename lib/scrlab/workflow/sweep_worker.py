@@ -13,7 +13,7 @@ from scrlab.workflow.chain import FAILED, run_stages
 from scrlab.workflow.cluster import require_scrlab
 from scrlab.workflow.loading import resolve_params
 from scrlab.workflow.provenance import software
-from scrlab.workflow.run_folder import STAGES, RunFolder
+from scrlab.workflow.run_folder import RunFolder
 from scrlab.workflow.summary import summarise
 
 _THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -70,7 +70,7 @@ def run_case(
             for path in (folder.path, *(file.parent for file in files.values())):
                 text = text.replace(f"{path}{os.sep}", "")
             return Parcel({path.name: path.read_bytes() for path in folder.path.glob(FAILED)}, text)
-        records = [folder.read_stage(stage) for stage in STAGES]
+        records = [folder.read_stage(stage) for stage in params.stages]
         names = [name for record in records for name in record["files"] if not name.startswith("stages/")]
         return Parcel(
             {name: (folder.path / name).read_bytes() for name in names},

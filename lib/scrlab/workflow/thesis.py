@@ -21,6 +21,7 @@ _PRINTED = Path(__file__).with_name("printed")
 _EXPLAINED = 3  # standard errors of a difference; of two dozen figures, one may well stray beyond 2
 # What the printed valuations, proxies and capital depend on. Random numbers and extra checks are free.
 _VALUES = (
+    "contract",
     "conventions",
     "method",
     "data",
@@ -40,6 +41,8 @@ _DECIDING = {
 
 def reproduces_thesis(params: Params, part: Literal["values", "proxies", "capital"] = "capital") -> bool:
     """Whether a run is the thesis's own as far as `part`, but for its random numbers and any extra proxy or check."""
+    if not params.fills_box:  # and so the stage depends on none of the keys below
+        return False
     thesis = load_params(BUNDLE / "params" / "thesis.yaml", {"product.deaths": params.product.deaths})
     return all(attrgetter(key)(params) == attrgetter(key)(thesis) for key in _DECIDING[part])
 

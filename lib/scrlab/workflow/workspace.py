@@ -13,7 +13,7 @@ BUNDLE = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.par
 def workspace() -> Path | None:
     """The checkout or `scrlab init` folder that we are in, at its top or among its notebooks."""
     here = Path.cwd()
-    top = here.parent if here.name == "notebooks" else here
+    top = next((folder.parent for folder in (here, here.parent) if folder.name == "notebooks"), here)
     return top if (top / "notebooks" / "01_calibrate.ipynb").is_file() and (top / "params").is_dir() else None
 
 
@@ -22,7 +22,9 @@ def outputs_folder() -> Path:
 
 
 def notebook_path(name: str) -> Path:
-    return (workspace() or BUNDLE) / "notebooks" / f"{name}.ipynb"
+    """A stage's notebook. Those of the other chains lie one folder down."""
+    folder = (workspace() or BUNDLE) / "notebooks"
+    return folder / ("external" if name == "03_read_valuations" else "") / f"{name}.ipynb"
 
 
 def presets(packaged_only: bool = False, kind: str = "params") -> dict[str, Path]:
@@ -36,8 +38,9 @@ def init_workspace(folder: Path) -> list[Path]:
     originals = sorted(
         [
             *BUNDLE.glob("notebooks/*.ipynb"),
-            *BUNDLE.glob("notebooks/studies/*.ipynb"),
+            *BUNDLE.glob("notebooks/[!.]*/*.ipynb"),
             *BUNDLE.glob("params/**/*.yaml"),
+            *BUNDLE.glob("params/examples/*.csv"),
         ]
     )
     copies = [folder / path.relative_to(BUNDLE) for path in originals]

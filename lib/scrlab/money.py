@@ -1,0 +1,11 @@
+"""How amounts are written. They come in the user's own unit, be it euro or billions."""
+
+import math
+
+UNIT = "thousand euro"  # the plan's
+
+
+def money_format(*amounts: float) -> str:
+    """The format that shows four digits of the largest amount, and all its whole ones."""
+    size = max(map(abs, amounts), default=0)
+    return f",.{max(0, 3 - math.floor(math.log10(size))) if 0 < size < math.inf else 0}f"

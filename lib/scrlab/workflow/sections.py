@@ -1,0 +1,90 @@
+"""What parameters are made of: numbers with a range, and groups of keys that can tell which were read."""
+
+import math
+from contextlib import suppress
+from dataclasses import fields
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from scrlab.inputs import Source
+
+
+def within(low: float, high: float, whole: bool = False) -> BeforeValidator:
+    """A number, however it is written (1e-3, 50_000, 5e4), whose error message gives the whole range."""
+
+    def check(value: Any) -> float:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not low <= number <= high or (whole and not number.is_integer()):
+            kind, spec = ("whole number", ",") if whole else ("number", "g")
+            hint = "" if whole or high > 1 else " (a decimal with a point: 0.025 is 2.5%)"
+            raise ValueError(f"must be a {kind} from {low:{spec}} to {high:{spec}}{hint}")
+        return int(number) if whole else number
+
+    return BeforeValidator(check)
+
+
+def _iso_date(value: Any) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("must be a date written as year-month-day, such as 2006-12-29") from None
+
+
+Share = Annotated[float, within(0, 1)]
+Day = Annotated[date, BeforeValidator(_iso_date)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+    __slots__ = ("_watch",)
+
+    def watched(self, read: set[str], prefix: str = "") -> Self:
+        """A copy that adds to `read` each dotted key that is asked of it, so that a stage knows its own inputs.
+
+        Dumping, copying or comparing a section reads all of it, and adds its prefix, such as "market.cir.".
+        """
+        inner = {
+            name: value.watched(read, f"{prefix}{name}.")
+            for name, value in self
+            if isinstance(value, Section)
+        }
+        copy = self.model_copy(update=inner)
+        keys = {
+            name: field.alias or name for name, field in type(self).model_fields.items() if name not in inner
+        }
+        names = {name: prefix + key for name, key in keys.items()} | {"__dict__": prefix}
+        object.__setattr__(copy, "_watch", (read, names))
+        return copy
+
+    if not TYPE_CHECKING:  # or mypy would let any attribute pass
+
+        def __getattribute__(self, name):
+            with suppress(AttributeError, KeyError):
+                read, names = object.__getattribute__(self, "_watch")
+                read.add(names[name])
+            return object.__getattribute__(self, name)
+
+
+class FileParams(Section):
+    """A file, and the keys that say how to read it."""
+
+    file: Path | None
+    sheet: str | None
+
+    @property
+    def source(self) -> Source:
+        keys = (field.name for field in fields(Source))
+        return Source(**{key: getattr(self, key) for key in keys if key in type(self).model_fields})
+
+    @model_validator(mode="after")
+    def _check_file(self) -> Self:
+        for key in ("sheet", "column"):
+            if getattr(self, key, None) and not self.file:
+                raise ValueError(f"{key} is set, but file is not; name the file that holds it")
+        return self

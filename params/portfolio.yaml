@@ -1,0 +1,14 @@
+# Business in force under seven risk factors. The 200 model points are made up: examples/made_up_portfolio.csv.
+# For your own: scrlab run portfolio --set portfolio.file=mine.csv
+
+format_version: 1
+base: consistent          # the thesis's market
+contract: portfolio
+
+portfolio:
+  expense_inflation: 0.02
+  dynamic_lapses:
+    slope: 1              # a guarantee 10% above the fund lowers lapses by 10%
+
+factors:                  # default.yaml has their laws and correlations
+  use: [s1, s2, s3, s4, s5, s6, s7]
