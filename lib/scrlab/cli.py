@@ -76,8 +76,9 @@ def run(
         out = out or default_run_dir(params)
         summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh)
     print(f"\nIn {summary['money_unit']}")
-    for label, amount, remark in result_rows(summary):
-        print(f"  {label:<22}{amount:>10}   {remark}")
+    rows = result_rows(summary)
+    for label, amount, remark in rows:
+        print(f"  {label:<22}{amount:>{max(10, *(len(row[1]) for row in rows))}}   {remark}")
     print(f"{caveat(summary)}\nReport: {out / 'report.html'}")
 
 

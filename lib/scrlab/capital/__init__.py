@@ -9,7 +9,7 @@ from scrlab.capital.adaptive import (
     value_round,
     widened_design,
 )
-from scrlab.capital.aggregation import Aggregation, aggregate, single_factor_risks
+from scrlab.capital.aggregation import Aggregation, aggregate, single_factor_risks, unshocked_loss
 from scrlab.capital.explanation import Explanation, explain
 from scrlab.capital.interval import Corrected, CorrectedRisk, controlled_ac0, corrected_risk
 from scrlab.capital.losses import LossModel, Risk, Sampled, mean_capital, measure_risk, risk_table
@@ -60,6 +60,7 @@ __all__ = [
     "single_factor_risks",
     "sobol_scenarios",
     "tail_value_at_risk",
+    "unshocked_loss",
     "validate",
     "validation_points",
     "validation_warning",

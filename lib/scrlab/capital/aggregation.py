@@ -26,8 +26,13 @@ def single_factor_risks(model: LossModel, scenarios: Scenarios, confidence: floa
     return [measure_risk(model, replace(scenarios, points=points), confidence, seed) for points in moves]
 
 
+def unshocked_loss(model: LossModel, scenarios: Scenarios, confidence: float, seed: int) -> Sampled:
+    """The loss when no factor moves, with replicates that belong with those of `single_factor_risks`."""
+    return measure_risk(model, replace(scenarios, points=0 * scenarios.points), confidence, seed).mean
+
+
 def aggregate(
-    risks: Sequence[Risk], correlation: Array | None, confidence: float, unshocked: float = 0.0
+    risks: Sequence[Risk], correlation: Array | None, confidence: float, unshocked: Sampled | None = None
 ) -> Aggregation:
     """SCR = sum_i mu_i + sqrt(sum_ij rho_ij (SCR_i - mu_i)(SCR_j - mu_j)), with mu_i the mean losses.
 
@@ -41,7 +46,9 @@ def aggregate(
     # Column 0 holds the figures themselves, and the other columns their replicates.
     scrs = np.array([np.r_[risk.scr.value, risk.scr.replicates] for risk in risks])
     means = np.array([np.r_[risk.mean.value, risk.mean.replicates] for risk in risks])
-    mean = means.sum(axis=0) - (len(risks) - 1) * unshocked
+    mean = means.sum(axis=0)
+    if unshocked:
+        mean -= (len(risks) - 1) * np.r_[unshocked.value, unshocked.replicates]
     excess = np.sqrt(np.einsum("ij,ir,jr->r", correlation, scrs - means, scrs - means))
     figures = (mean + excess, mean, excess / special.ndtri(confidence))
     return Aggregation(*(Sampled(float(figure[0]), figure[1:]) for figure in figures))

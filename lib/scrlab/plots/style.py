@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 from PIL import Image
 from scipy import special
 
@@ -75,7 +75,7 @@ def factor_label(factor: RiskFactor) -> str:
     """For an axis. Another system's factor has no label, and is drawn in standard deviations of its scenarios."""
     if factor.label:
         return f"{factor.name}: shock to {factor.label}"
-    return f"{short(factor.name)} (std deviations)"
+    return f"{short(factor.name)} (std dev)"
 
 
 def shock_label(factors: Sequence[RiskFactor]) -> str:
@@ -105,8 +105,14 @@ def stacked_panels(count: int, height: float, **options: Any) -> tuple[Figure, l
 
 
 def thousands(*axes: Axis) -> None:
+    """Write ticks with thousands marks, and in millions where they would otherwise run into each other."""
+
+    def tick(axis: Axis, value: float, _: int) -> str:
+        scale, suffix = (1e6, " M") if value and np.abs(axis.get_view_interval()).max() >= 3e6 else (1, "")
+        return f"{round(value / scale, 12) + 0:,.12g}{suffix}".replace("-", "\u2212")
+
     for axis in axes:
-        axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0:,.12g}".replace("-", "\u2212"))
+        axis.set_major_formatter(FuncFormatter(partial(tick, axis)))
         axis.set_minor_formatter(NullFormatter())
 
 

@@ -16,7 +16,7 @@ from scrlab.workflow.external import read_external
 from scrlab.workflow.methods import given_terms
 from scrlab.workflow.params import Params
 
-_MOST_POLICY_YEARS = 10**12  # on all paths of a run together: about half an hour on one thread
+_MOST_POLICY_YEARS = 10**12  # on all paths of a run together: about an hour on one thread
 
 
 def check_recipe(params: Params) -> None:
