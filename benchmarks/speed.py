@@ -1,6 +1,7 @@
 """scrlab's speed and memory beside its peers, at the thesis's size. Run it alone: `make bench`.
 
 Each time is the best of a few turns, after one that fills the caches. The status is 1 if a target is missed.
+Arguments choose among the `PARTS`.
 """
 
 import importlib.util
@@ -15,7 +16,9 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -98,9 +101,9 @@ def pygam_prediction(values: np.ndarray, scenarios: np.ndarray) -> float:
     return best_of(1, lambda: [model.predict(chunk) for chunk in chunks])
 
 
-def whole_run(folder: Path, *settings: str) -> tuple[float, float]:
-    """The seconds of `scrlab run thesis` into a new folder, and the peak of its processes' memory together."""
-    command = [sys.executable, "-m", "scrlab", "run", "thesis", "--out", tempfile.mkdtemp(dir=folder)]
+def whole_run(folder: Path, *settings: str, preset: str = "thesis") -> tuple[float, float]:
+    """The seconds of `scrlab run` into a new folder, and the peak of its processes' memory together."""
+    command = [sys.executable, "-m", "scrlab", "run", preset, "--out", tempfile.mkdtemp(dir=folder)]
     started, peak = time.perf_counter(), 0
     options = (f"--set={setting}" for setting in settings)
     with tempfile.TemporaryFile("w+") as log:
@@ -168,12 +171,32 @@ def rows(folder: Path) -> Iterator[Row]:
     yield Row("Its peak memory", f"{peak / GB:.2f} GB", "", "", "under 2 GB", peak < 2 * GB)
 
 
-def main() -> None:
+def portfolio_rows(folder: Path) -> Iterator[Row]:
+    """Copies of the example's model points, so that the work is exactly in proportion to their number."""
+    product = load_product(load_params("portfolio"))
+    points, seconds = product.scenarios(4096, 1), {}
+    for size in (1000, 10_000):
+        large = replace(product, policies=pd.concat([product.policies] * (size // len(product.policies))))
+        seconds[size] = best_of(3, partial(large.value, points, 1, 1))
+    ratio, peer = seconds[10_000] / seconds[1000], f"1,000 model points: {seconds[1000]:.2f} s"
+    work = "Valuing 10,000 model points on 4,096 pairs"
+    yield Row(work, f"{seconds[10_000]:.2f} s", peer, f"{ratio:.1f}x", "11x or less", ratio <= 11)
+
+    large.policies.drop(columns="female").to_csv(file := folder / "portfolio.csv", index=False)
+    whole, peak = whole_run(folder, f"portfolio.file={file}", preset="portfolio")
+    work = f"Peak memory of `scrlab run portfolio` on them, which takes {whole:.0f} s"
+    yield Row(work, f"{peak / GB:.2f} GB", "", "", "under 2 GB", peak < 2 * GB)
+
+
+PARTS = {"thesis": rows, "portfolio": portfolio_rows}
+
+
+def main(*names: str) -> None:
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| Work | scrlab | Peer | Ratio | Target | |\n|---|---|---|---|---|---|")
     verdicts = []
     with tempfile.TemporaryDirectory() as folder:
-        for *cells, met in rows(Path(folder)):
+        for *cells, met in chain.from_iterable(PARTS[name](Path(folder)) for name in names or PARTS):
             verdicts.append(
                 {True: "met", False: "MISSED", None: "skipped"}[met if met is None else bool(met)]
             )
@@ -182,4 +205,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -9,7 +9,7 @@ import pytest
 from conftest import OWN_KERNEL, ROOT, scrlab
 from scrlab.workflow.workspace import init_workspace
 
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
 
 
 def nbval(folder, *names, **environment):
