@@ -40,6 +40,9 @@ def edit(path, old, new):
         ),
         ("Größe €", "cp1252"),
         ("Τιμή", "cp1253"),
+        ("Дата", "cp1251"),
+        ("日付", "cp932"),
+        ("日期", "gbk"),
     ],
 )
 def test_encodings(save, name, encoding):
@@ -89,7 +92,7 @@ def test_a_file_past_a_limit_is_refused(book, monkeypatch, module, limit, messag
 
 def test_formulas(book):
     path = book(Data=[["a", "b"], [1, "=A2*2"]])
-    with pytest.raises(InputError, match="sheet 'Data', line 2: .* formula with no stored value. Open"):
+    with pytest.raises(InputError, match=r"sheet 'Data', line 2: .* formula with no stored value. Open"):
         read_columns(path)
     edit(path, b"<v />", b"<v>0</v>")  # a placeholder, in a workbook that asks to be calculated
     with pytest.raises(InputError, match="formula with no stored value"):
@@ -107,11 +110,11 @@ def test_cells_of_a_workbook(book):
 
 
 def test_no_sheet_fits(book, save):
-    with pytest.raises(InputError, match="sheet 'B' has no column of maturities.*sheets fit: 'A'"):
+    with pytest.raises(InputError, match=r"sheet 'B' has no column of maturities.*sheets fit: 'A'"):
         read_curve(Source(book(A=[["x"]], B=[["x"], ["y"]])))
     with pytest.raises(InputError, match="is empty"):
         read_curve(Source(book(A=[])))
-    with pytest.warns(ScrlabWarning, match="data.curve.sheet is not used"):
+    with pytest.warns(ScrlabWarning, match=r"data.curve.sheet is not used"):
         read_curve(Source(save("1Y,2%\n2Y,3%"), sheet="A"))
 
 
@@ -125,3 +128,25 @@ def test_any_table_is_read_or_refused_with_a_message(tmp_path_factory, rows, sep
     (path := tmp_path_factory.getbasetemp() / "any.csv").write_text("\n".join(map(separator.join, rows)))
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=ScrlabWarning):
         assert inspect_file(path).count > 0
+
+
+@pytest.mark.parametrize("mark", ["\u2019", "\xa0"])
+def test_a_thousands_mark_does_not_pass_for_a_letter_of_another_code_page(save, mark):
+    assert read_columns(save(f"Durée;b\n1;1{mark}200\n2;3{mark}400", "cp1252")).b.tolist() == [1200, 3400]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a,b,c;;\n1,2,3.5;;\n4,5,6.5;;",
+        '"a,""b"",c"\n"1,""2"",3.5"\n"4,""5"",6.5"',
+        '="a",="b",="c"\n="1",="2",="3.5"\n="4",="5",="6.5"',
+        '"a" "b" "c"\n"1" 1 2 3.5\n"2" 4 5 6.5',
+        '"a"\t"b"\t"c"\n"1"\t1\t2\t3.5\n"2"\t4\t5\t6.5',
+        [["a;b;c"], ["1;2;3,5"], ["4;5;6,5"]],
+    ],
+    ids=["padded", "quoted whole", "as text", "row names", "row names and tabs", "one column of a sheet"],
+)
+def test_what_other_programs_make_of_a_table(save, book, content):
+    path = save(content) if isinstance(content, str) else book(Data=content)
+    assert read_columns(path).to_dict("list") == {"a": [1, 4], "b": [2, 5], "c": [3.5, 6.5]}

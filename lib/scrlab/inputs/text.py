@@ -20,6 +20,9 @@ Line = tuple[int, str]  # its number in the file, and its text
 
 # A row may start with # too: a spreadsheet's #DIV/0! or #N/A, or an identifier such as #12.
 _COMMENT = re.compile(r"#+ |#+[^,;|\t\d]*$|//")
+_AS_TEXT = re.compile(
+    r'(?<![^,;\t])="(?=[^",;\t]*"(?![^,;\t]))'
+)  # ="1.50" keeps a spreadsheet from converting
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,6 +45,8 @@ _NOT_TABLES = {
     r'\s*(\{\s*"|\[\s*[\[{])': "JSON. Download the data as CSV or .xlsx",
     r"version https://git-lfs": "a Git LFS pointer. Download the file that it stands for",
 }
+# Code pages that are told by their word for a date.
+_DATE_WORDS = {"cp1251": "Дата", "cp932": "日付", "gb18030": "日期"}
 _WIDE = "  "  # columns aligned with two spaces or more, whose cells may hold single ones
 _SEPARATORS = ("\t", ";", "|", ",", _WIDE, " ")
 
@@ -64,19 +69,22 @@ def _encodings(data: bytes) -> list[str]:
     head = data[:20_000]
     if 4 * head.count(0) > len(head):  # UTF-16 with no byte-order mark
         return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
+    if told := [name for name, word in _DATE_WORDS.items() if word.encode(name) in head]:
+        return ["utf-8", *told, "latin-1"]
     # A code page leaves no mark. In Greek whole words lie above ASCII; in the others, single letters do.
     if re.search(rb"[\xc1-\xfe]{3}", head):
         return ["utf-8", "cp1253", "latin-1"]
 
     def lower_case_letters(encoding: str) -> int:
-        text = head.decode(encoding, "replace")
-        return len(re.findall("[àáâãäçèéêíìîñòóôõöùúûüß€£‰]", text))
+        """In words only: one page's thousands mark or dash is another's accented letter."""
+        letter = "[àáâãäçèéêíìîñòóôõöùúûüß]"
+        return len(re.findall(f"(?<=[A-Za-z]){letter}|{letter}[a-z]|[€£‰]", head.decode(encoding, "replace")))
 
     return ["utf-8", max(("cp1252", "mac-roman", "cp850"), key=lower_case_letters), "latin-1"]
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, UTF-32, or else a Western or Greek code page, with any line endings."""
+    """UTF-8, UTF-16, UTF-32, or else a code page, with any line endings."""
     data = read_bytes(path)
     for start, cause in _NOT_TEXT.items():
         if data.startswith(start):
@@ -114,18 +122,35 @@ def read_lines(path: Path, limit: int) -> list[Line]:
                 lines.append((number, line.lstrip("#/ ")))
         elif not (top and re.match(r'"?sep=', line)):
             top = False
+            line = _AS_TEXT.sub('"', line) if '="' in line else line
             lines.append((number, line))
     if len(lines) > limit + SPARE_ROWS:
         raise too_many_rows(path, limit)
+    return _unwrapped(lines)
+
+
+def _unwrapped(lines: list[Line]) -> list[Line]:
+    """A spreadsheet that expects another separator keeps each line in one cell, which it quotes or pads."""
+    sample = [line for _, line in spread(lines, 30)]
+    for separator in ";,\t":
+        rows = [_split(line, separator, strict=True) for line in sample]
+        wrapped = sum(row != [line] for row, line in zip(rows, sample, strict=True))
+        if 2 * wrapped > len(rows) and all(_is_one_cell(row) for row in rows):
+            cells = ((number, line, _split(line, separator, strict=True)) for number, line in lines)
+            return [(number, row[0] if _is_one_cell(row) else line) for number, line, row in cells]
     return lines
 
 
-def _split(line: str, separator: str) -> list[str]:
+def _is_one_cell(cells: Sequence[str]) -> bool:
+    return not any(cells[1:]) and not is_number(cells[0])
+
+
+def _split(line: str, separator: str, strict: bool = False) -> list[str]:
     if separator == _WIDE:
         return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line)]
     try:
         line = line.replace("\t", " ") if separator == " " else line
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=strict))
     except csv.Error:
         return [line]
 
@@ -166,6 +191,17 @@ def _swallows_rows(continued: Sequence[Line], separator: str) -> bool:
     )
 
 
+def _with_corner(lines: Sequence[Line], separator: str) -> Sequence[Line]:
+    """R quotes the names of the rows, and gives their column no heading at all."""
+    header, *rows = (line for _, line in spread(lines, 30))
+    names = _split(header, separator)
+    if separator in " \t" and len(names) > 1 and header == separator.join(f'"{name}"' for name in names):
+        cut = [_split(row, separator) for row in rows]
+        if all(re.match(r'"[^"]*"\s[^"]', row) for row in rows) and set(map(len, cut)) == {len(names) + 1}:
+            return [(lines[0][0], f'""{separator}{header}'), *lines[1:]]
+    return lines
+
+
 def split_lines(path: Path, key: str, lines: Sequence[Line]) -> Table:
     """Split lines at tabs, semicolons, bars, commas or spaces."""
     if not lines:
@@ -173,6 +209,7 @@ def split_lines(path: Path, key: str, lines: Sequence[Line]) -> Table:
     separator = _separator([line for _, line in spread(lines, 30)])
     if max(line.count(separator) for _, line in lines) > MAX_COLUMNS:
         raise InputError(f"{path} has more columns than the limit of {MAX_COLUMNS:,}. Keep fewer.")
+    lines = _with_corner(lines, separator)
     if separator in (" ", _WIDE):
         return Table(path, key, tuple(_aligned(lines, separator)), " ")
     reader = csv.reader((line + "\n" for _, line in lines), delimiter=separator, skipinitialspace=True)
@@ -190,4 +227,8 @@ def split_lines(path: Path, key: str, lines: Sequence[Line]) -> Table:
         raise InputError(f"{path}, line {lines[at][0]}: {cause}. Check the quotes on that line.") from None
     if not rows:
         raise InputError(f"{path} is empty.")
+    # The first cell may pack the labels of its row, under a heading such as "sex,age,country".
+    packed = separator == "\t" and re.fullmatch(r"\w+(,[^\W\d]\S*)+", rows[0][0])
+    if packed and {row[0].count(",") for row in rows} == {rows[0][0].count(",")}:
+        rows = [Row.of(row.line, [*row[0].split(","), *row.cells[1:]]) for row in rows]
     return Table(path, key, tuple(rows), separator)

@@ -5,15 +5,16 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from scrlab.errors import InputError
-from scrlab.inputs.cells import Share, Stored, Unsaved
-from scrlab.inputs.table import Row, Table, listed, option
-from scrlab.inputs.text import SPARE_ROWS, read_bytes, too_many_rows
+from scrlab.inputs.cells import Share, Stored, Unsaved, is_number
+from scrlab.inputs.table import Row, Table, listed, option, spread
+from scrlab.inputs.text import SPARE_ROWS, read_bytes, split_lines, too_many_rows
 from scrlab.inputs.words import heading
 
 MAX_UNPACKED_BYTES = 200_000_000
@@ -122,6 +123,15 @@ def _rows(path: Path, sheet: Any, limit: int) -> tuple[Row, ...]:
     return tuple(rows)
 
 
+def _table(path: Path, key: str, rows: tuple[Row, ...]) -> Table:
+    """A CSV file that was opened with the wrong separator has each line in the first cell."""
+    if all(len(row.cells) == 1 for row in rows) and not any(is_number(row[0]) for row in spread(rows)):
+        with suppress(InputError):
+            if (table := split_lines(path, key, [(row.line, row[0]) for row in rows])).separator != " ":
+                return table
+    return Table(path, key, rows)
+
+
 def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator[Table]:
     """The sheet of that name, or else each visible sheet in turn that is not empty."""
     from openpyxl import load_workbook  # slow to import, and most files are text
@@ -147,7 +157,7 @@ def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator
             rows = _rows(path, each, limit)
         if rows:
             empty = False
-            yield Table(path, key, rows, sheet=each.title)
+            yield replace(_table(path, key, rows), sheet=each.title)
     if empty:
         raise InputError(
             f"{path}: the sheet {chosen[0].title!r} is empty. {cure if len(sheets) > 1 else ''}".strip()
