@@ -23,6 +23,8 @@ PANEL = 'Date,"6 Mo","1 Yr","10 Yr"\n01/15/2020,3,3,3\n01/14/2020,2,2.1,2.5\n01/
         "Zero curve\n6M,1Y,10Y\n2,2.1,2.5",
         "Maturity,0.5,1,10\nRate,2,2.1,2.5",
         "date,0.5,1,10\n2020-01-13,1.1,1.3,1.4\n2020-01-14,2,2.1,2.5",
+        "Tenor,Discount factor,Zero rate\n6M,0.99,2\n1Y,0.98,2.1\n10Y,0.78,2.5",
+        "Series,6-month,1-year,10-year\nMultiplier:,1,1,1\n2020-01-13,1,1.1,1.2\n2020-01-14,2,2.1,2.5",
         "Term,USD,EUR\n6M,4,2\n1Y,4,2.1\n10Y,4,2.5",
         "Term,31/12/2019,30/06/2019\n6M,2,4\n1Y,2.1,4\n10Y,2.5,4",
         "date,maturity,rate\n"
@@ -46,7 +48,7 @@ def test_a_panel_gives_the_last_date_up_to_the_end(save):
     curve = read_curve(Source(path, end=date(2020, 1, 14)))
     assert curve.rates == pytest.approx([0.02, 0.021, 0.025])
     assert "2020-01-14" in curve.description
-    with pytest.raises(InputError, match="its first is of 2020-01-13. Check data.curve.end"):
+    with pytest.raises(InputError, match=r"its first is of 2020-01-13. Check data.curve.end"):
         read_curve(Source(path, end=date(2019, 1, 1)))
     assert inspect_file(path, "01/14/2020").kind == "curve"
     with pytest.warns(ScrlabWarning, match="as old as 2020-01-15"):
@@ -134,6 +136,10 @@ def test_bad_curves_are_named(save, text, message):
         ("term,rate\n1,0.02\n2,0.025", "gives no unit"),
         ("term,par yield\n1,2\n2,2.5", "par, swap or forward"),
         ("term,rate\n1,2\n2,2.1\n3,2.2\n4,23", "jumps"),
+        *(
+            (f"term,rate\n{cell},2\n2,2.1\n3,2.2", "line 2: numbers with no")
+            for cell in ("", "#REF!", "ca 1")
+        ),
         ("term,rate\n0,0\n1,2\n2,2.1", "maturity 0"),
     ],
 )

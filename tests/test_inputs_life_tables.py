@@ -31,6 +31,9 @@ def table(top, row, ages=range(111)):
         ).replace(".", ","),
         table("Alter;Sterbewahrscheinlichkeit", "{x} Jahre;{q:.6f}").replace(".", ","),
         table("Âge\tq(x) en ‰", "{x} ans\t{m:.3f}"),
+        table("age,qx", "{x:.3e},{q:.6e}"),
+        table("Name,CSO\nAxis,Age\nLowest,0\nHighest,110\nRow,1", "{x},{q}"),
+        table("Edad;Periodo;Total", "{x};2021;{q}"),
         table("age,1000 qx", "{x},{m:.3f}"),
         table("age,rate", "{x},{m:.3f}"),
         table("age,rate", "{x},{p:.4f}%"),
@@ -38,7 +41,7 @@ def table(top, row, ages=range(111)):
         table("age,qx", "{x},{q}").replace("\n110,", "\n110 and over,"),
         f"Age,{','.join(map(str, range(111)))}\nqx,{','.join(map(str, QX))}",
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_layouts_and_units_of_death_probabilities(save, text):
     read = read_life_table(Source(save(text)))
@@ -77,16 +80,20 @@ def test_survivors_that_stop_early_give_no_last_probability(save):
             "Exact age,Male,,Female,\n,Death probability a,Number of lives b,Death probability a,Number of lives b",
             '{x},{q},"{l:,.0f}",{f},"{l:,.0f}"',
         ),
+        table("sex,age,geo\\time\t2020", "M,Y{x},IT\t{q}\nF,Y{x},IT\t{f}"),
+        table(
+            "sex,age,TIME_PERIOD,OBS_VALUE", "M,{x},2019,0.1\nM,{x},2020,{q}\nF,{x},2019,0.1\nF,{x},2020,{f}"
+        ),
         table("sesso,eta,qx", "M,{x},{q}\nF,{x},{f}"),
         table("Age,Sex,Value", "{x},Hommes,{q}\n{x},Femmes,{f}\n{x},Ensemble,{q}"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_both_sexes(save, text):
     source = Source(save(text))
     assert read_life_table(source, sex="male").qx == pytest.approx(QX)
     assert read_life_table(source, sex="female").qx == pytest.approx(QX / 2)
-    with pytest.raises(InputError, match="Set data.life_table.column to one of"):
+    with pytest.raises(InputError, match=r"Set data.life_table.column to one of"):
         read_life_table(source)
 
 
@@ -117,7 +124,7 @@ def test_a_table_for_each_year(save):
 
 def test_percent_or_per_mille(save):
     source = Source(save(table("age,qx", "{x},{m}", range(20, 41))))
-    with pytest.raises(InputError, match="set data.life_table.unit"):
+    with pytest.raises(InputError, match=r"set data.life_table.unit"):
         read_life_table(source)
     assert read_life_table(source, "per_mille").qx == pytest.approx(QX[20:41])
 
@@ -145,3 +152,13 @@ def test_bad_tables_are_named(save, text, message):
 def test_a_slipped_digit_is_warned_of(save):
     with pytest.warns(ScrlabWarning, match="jumps at age 40"):
         read_life_table(Source(save(table("age,qx", "{x},{q}").replace("\n40,0.00", "\n40,0.0"))))
+
+
+def test_deaths_per_100000_may_have_thousands_marks(save):
+    rows = ['age,"qx per 100,000"', *(f'{x},"{1e5 * q:,.0f}"' for x, q in enumerate(QX))]
+    assert read_life_table(Source(save(rows))).qx == pytest.approx(QX, abs=1e-5)
+
+
+def test_a_first_age_with_no_value_is_warned_of(save):
+    with pytest.warns(ScrlabWarning, match="no value are left out, from 0"):
+        assert read_life_table(Source(save(table("age,qx\n0,NA", "{x},{q}", range(1, 99))))).first_age == 1

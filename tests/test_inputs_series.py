@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from conftest import scrlab, shared
 from input_files import book, save  # noqa: F401
-from scrlab import InputError
+from scrlab import InputError, ScrlabWarning
 from scrlab.inputs import inspect_file
 from scrlab.inputs.cells import number
 from scrlab.inputs.dates import is_date, parse_date
@@ -133,6 +133,9 @@ DAILY = {
     "numbered": ",date,rate\n0,2020-01-13,1.5\n1,2020-01-14,1.6\n2,2020-01-15,1.75",
     "dated title": "2024-05-31\ndate,rate\n2020-01-13,1.5\n2020-01-14,1.6\n2020-01-15,1.75\nNotes\n2024-05-31,revised",
     "dated note": "date,rate\n2020-01-13,1.5\n2020-01-14,1.6\n2020-01-15,1.75\nAverage,1.62\n1) Mid rates",
+    "times with points": "Data;Prezzo di chiusura;Volume\n13/01/2020 17.30.00;1,5;7\n14/01/2020 17.30.00;1,6;8\n"
+    "15/01/2020 17.30.00;1,75;9",
+    "last and close": "Date;Last;Close\n2020-01-13;1;1.5\n2020-01-14;1;1.6\n2020-01-15;1;1.75",
     "long heading": 'date,"Rate\nin percent,\nper year\n(mid)"\n2020-01-13,1.5\n2020-01-14,1.6\n2020-01-15,1.75',
 }
 
@@ -149,8 +152,11 @@ MONTHLY = {
     + "\n".join(f'"2020-0{m}";"{c}";"{v}"' for m in (1, 2, 3) for c, v in [("CH", 9), ("EA", m)]),
     "codes and names": "REF_AREA,Area,TIME_PERIOD,OBS_VALUE,DECIMALS\n"
     + "\n".join(f"{c},2020M0{m},{m * k},2" for c, k in [("X1,US", 2), ("X2,EA", 1)] for m in (3, 1, 2)),
-    "flags": "freq,geo\\TIME_PERIOD\t2019-12 \t2020-01 \t2020-02 \t2020-03 \nM,EA\t: \t1 \t2 e\t3 p\nM,UK\t4 \t5 \t6 \t: ",
+    "flags": "freq,geo\\TIME_PERIOD\t2019-12 \t2020-01 \t2020-02 \t2020-03 \n"
+    "M,EA\t: \t1 \t2 e\t3 p\nM,UK\t4 \t5 \t6 \t: ",
     "year and month": ",US,EA\n202001,7,1\n202002,8,2\n202003,9,3",
+    "year, point, month": "Date,US,EA\n2020.01,7,1\n2020.02,8,2\n2020.03,9,3",
+    "unnamed parts": ";;US;EA\n2020;Januar;7;1,0 d\n2020;Februar;8;2\n2020;März;9;3",
     "year once": "Anno;Mese;US;EA\n2020;gennaio;7;1\n;febbraio;8;2\n;marzo;9;3",
     "own dates": "Date,US,Date,EA\n2019-11,7,2020-01,1\n2019-12,7,2020-02,2\n2020-01,8,2020-03,3\n2020-02,9,,",
     "code in the name": "date,Rate (M.US.X),Rate (M.EA.X)\n2020-01,7,1\n2020-02,8,2\n2020-03,9,3",
@@ -161,7 +167,7 @@ MONTHLY = {
 def test_layouts_of_several_series(save, layout):
     found = inspect_file(path := save(MONTHLY[layout]), "ea")
     assert (*ends(found), found.frequency) == (3, "2020-01-01", 1, "2020-03-01", 3, "monthly")
-    with pytest.raises(InputError, match="several columns of numbers. Set --column to one of"):
+    with pytest.raises(InputError, match=r"several columns of numbers. Set --column to one of"):
         inspect_file(path)
     assert inspect_file(path, found.column) == found
 
@@ -182,7 +188,7 @@ def test_a_year_first_is_known_by_the_order(save):
 
 
 def test_the_place_of_a_bad_cell_in_a_row_of_dates(save):
-    with pytest.raises(InputError, match="line 3, cell 3: '1.x' is not a number"):
+    with pytest.raises(InputError, match=r"line 3, cell 3: '1.x' is not a number"):
         inspect_file(save("Title\n,2020-01-13,2020-01-14,2020-01-15\nrate,1.5,1.x,1.75"))
 
 
@@ -234,3 +240,45 @@ def test_the_command(save, tmp_path):
         **{"layout": "dates down; separated by commas", "column": "rate %", "columns": [], "sheet": None},
     }
     assert "Last       1.75 on 2020-02-03" in str(inspect_file(tmp_path / "data.csv", date_order="dmy"))
+
+
+def test_a_column_for_each_month(save):
+    months = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+    found = inspect_file(
+        save(f"Rates, %\nYear,{months},Mean\n2019,1{',1.1' * 12}\n2020,1.2,1.3\nSource: none")
+    )
+    assert (*ends(found), found.unit) == (14, "2019-01-01", 1, "2020-02-01", 1.3, "percent")
+
+
+def test_averages_of_years_and_quarters_are_left_out(save):
+    with pytest.warns(ScrlabWarning, match="2 rows for whole years or quarters"):
+        found = inspect_file(save("Title,Rate\n2020,9\n2020 Q1,9\n2020 JAN,1\n2020 FEB,1.1\n2020 MAR,1.2"))
+    assert ends(found) == (3, "2020-01-01", 1, "2020-03-01", 1.2)
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_refused(book):
+    days = [datetime(2020, 9, 1), datetime(2020, 10, 1), "01/13/2020", "01/14/2020"]
+    with pytest.raises(InputError, match="line 2: '2020-09-01' has its day and month swapped"):
+        inspect_file(book(Data=[["date", "rate"], *([day, 2] for day in days)]))
+
+
+def test_a_header_that_may_have_slipped_is_refused(save):
+    with pytest.raises(InputError, match="line 1: the header is one cell short"):
+        inspect_file(save("open\tclose\n2020-01-13\t1\t2\n2020-01-14\t1\t2"))
+
+
+def test_several_sheets_that_fit(book):
+    path = book(**{name: [["date", name], ["2020-01-13", 2], ["2020-01-14", 2.1]] for name in ("1M", "3M")})
+    with pytest.warns(ScrlabWarning, match=r"sheet '1M' is read, but '3M' fits too. Set --sheet"):
+        inspect_file(path)
+    assert inspect_file(path, "3m").sheet == inspect_file(path, sheet="3M").sheet == "3M"
+    with pytest.raises(InputError, match=r"no column '6M'.*Nor do the other visible sheets fit"):
+        inspect_file(path, "6M")
+
+
+def test_a_column_may_be_named_by_its_place(save):
+    assert inspect_file(save("date,a,b\n2020-01-13,1,2\n2020-01-14,1,2.1"), "column 3").column == "b"
+
+
+def test_an_index_of_rates_is_a_rate(save):
+    assert inspect_file(save("date,Overnight index rate\n2020-01-13,2\n2020-01-14,2.1")).unit == "percent"

@@ -31,7 +31,10 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 # Currencies and percent signs, and the letters with which statistical offices flag a value: "3.25 p".
-_DECORATION = re.compile(r"(?:US|R)?[$€£¥%‰]|\b(?:EUR|USD|GBP|CHF)\b|(?<=\d) (?:[bepr]{1,2}|\([bepr]\))$|^'")
+_DECORATION = re.compile(
+    r"(?:US|R)?[$€£¥%‰]|\b(?:EUR|USD|GBP|CHF)\b|^'|(?<=\d) (?:[bepr]{1,2}|\([bepr]\))$"
+    r"|(?:(?<=[.,]\d)|(?<=[.,]\d\d)|(?<=[.,]\d{3})) [bdepsu]{1,3}$"  # "7 d" is a tenor
+)
 _GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|(?<=^[-+(])\s+|\s+(?=\)$)")
 _NUMBERS = {
     mark: re.compile(

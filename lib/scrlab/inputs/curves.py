@@ -81,7 +81,7 @@ def _look_like_maturities(cells: Sequence[str]) -> bool:
     """Rates may rise all the way too, but they are not whole months."""
     months = np.array([12 * (small_number(cell) or 0) for cell in cells])
     whole = np.mean(np.abs(months - months.round()) < 0.05) >= 0.8
-    return bool(in_order(cells) and whole and 12 <= months.max() <= 2400)
+    return bool(len(cells) > 2 and in_order(cells) and whole and 12 <= months.max() <= 2400)
 
 
 MATURITIES = Axis("maturities", "10,0.0286 or 10Y,2.86%", _is_maturity, MATURITY, _look_like_maturities)
@@ -89,7 +89,9 @@ MATURITIES = Axis("maturities", "10,0.0286 or 10Y,2.86%", _is_maturity, MATURITY
 
 def read_curve(source: Source, unit: RateUnit = "auto", key: str = "data.curve") -> QuotedCurve:
     """Of a curve for each of many dates, the last on or before `source.end`."""
-    column, day = choose_curve(first_fit(tables(source, key), curve_columns), source)
+    column, day = first_fit(
+        tables(source, key), lambda table: choose_curve(curve_columns(table), source), is_regulatory
+    )
     maturities, values = read_quotes(column)
     if unit == "auto" and (implied := implied_unit(column, values)):
         unit = implied
@@ -126,6 +128,11 @@ def curve_columns(table: Table) -> list[Column]:
     return columns
 
 
+def is_regulatory(table: Table) -> bool:
+    """Whether it states an ultimate forward rate. Such a workbook has its basic curves first."""
+    return any(_UFR.fullmatch(plain(cell)) for row in table.rows[:30] for cell in row.cells[:3])
+
+
 def is_surely_curve(columns: Sequence[Column]) -> bool:
     """A first column 1, 2, 3 may as well number the rows of any table, and a factor may be called "term"."""
     first = columns[0]
@@ -148,8 +155,11 @@ def choose_curve(columns: Sequence[Column], source: Source) -> tuple[Column, dat
     columns = named(columns, source.column)
     if len(columns) > 1:
         columns = preferred(columns, _EURO)
+        columns = [column for column in columns if not says(_NOT_RATES, column.headers[:1])] or columns
     table = columns[0].table
     quoted = [column for column in columns if not all(map(is_missing, column.cells))] or columns
+    if sum(bool(_date_cell(column)) for column in quoted) > 1:  # among dates, a row of ones is metadata
+        quoted = [column for column in quoted if _date_cell(column) or len(set(column.cells)) > 1]
     cells = [cell for column in quoted if (cell := _date_cell(column))]
     if len(cells) < len(quoted) or (source.end is None and len({row[j] for row, j in cells}) == 1):
         return only(columns), None

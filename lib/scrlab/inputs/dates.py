@@ -19,7 +19,7 @@ _MONTHS = [
         "february febbraio februar février febrero fevereiro februari φεβρουαρίου φεβρουάριος",
         "march marzo märz maerz mrz mars março maart mrt μαρτίου μάρτιος",
         "april aprile avril abril απριλίου απρίλιος",
-        "may maggio mai mayo maio mei μαΐου μάιος",
+        "may maggio mai mayo maio mei maj μαΐου μάιος",
         "june giugno juni juin junio junho ιουνίου ιούνιος",
         "july luglio juli juillet julio julho ιουλίου ιούλιος",
         "august agosto août augustus αυγούστου αύγουστος",
@@ -33,9 +33,11 @@ _WEEKDAY = re.compile(
     r"^(mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|gi|ve|je|ju|vi|se|te|qu|wo|vr|za|zo|δε|τρ|τε|πε|πα|σα|κυ)"
     r"[^\W\d]*(-feira)?[., ]+"
 )
-_TIME = re.compile(r"(?:t|[ ,]+)\d{1,2}:\d\d.*|(?<=\d)(?:z|\+\d\d:\d\d)$")
+_TIME = re.compile(r"(?:t|[ ,]+)\d{1,2}:\d\d.*|(?<=\d{4}) \d\d?\.\d\d(\.\d\d)?$|(?<=\d)(?:z|\+\d\d:\d\d)$")
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:del?|of)\b|^'")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_YEAR = re.compile(r"(?:1[789]|20)\d\d")
+_QUARTER = re.compile(r"(?i)\d{4}\W?[qt][1-4]|(?:[qt][1-4]|[1-4][qt])\W?\d{4}")
 # A date's shape: Y for four digits, n for one or two, N for a month's name, and a letter for itself.
 _SHAPES = {
     **{"Ynn": "ymd", "Yn": "ym", "nY": "my", "Ymn": "ym", "Ymndn": "ymd"},
@@ -75,7 +77,7 @@ def _spelt(text: str, order: str) -> date | None:
             shape += "N"
             values.append(month)
         else:
-            shape += token if token in ("m", "d", "q", "t", "w") else "?"
+            shape += token[0] if token in ("m", "mm", "d", "q", "t", "w") else "?"
     fields = order if shape == "nnn" or (shape == "nnY" and order != "ymd") else _SHAPES.get(shape)
     if fields is None:
         return None
@@ -119,7 +121,22 @@ def read_dates(table: Table, cells: Sequence[tuple[Row, int]], order: DateOrder)
     if None not in readings[-1] and readings[0] != readings[-1]:
         row, column = next(cell for cell, a, b in zip(cells, *readings, strict=True) if a != b)
         raise table.bad_cell(row, column, f"may give the day or the month first. Set {key} to dmy or mdy.")
-    return [day for day in readings[0] if day]
+    days = [day for day in readings[0] if day]
+    mixed = len({bool(_ISO.fullmatch(text)) for text in texts}) > 1
+    if mixed and not _in_order(days) and _in_order(swapped := [*map(_swapped, texts, days)]):
+        row, column = next(cell for cell, a, b in zip(cells, days, swapped, strict=True) if a != b)
+        raise table.bad_cell(
+            row,
+            column,
+            "has its day and month swapped, as a spreadsheet leaves dates that it opens with another "
+            "country's settings. Use the file as it was downloaded.",
+        )
+    return days
+
+
+def _swapped(text: str, day: date) -> date:
+    """The spreadsheet converted the dates that it could, and left the others as text."""
+    return date(day.year, day.day, day.month) if _ISO.fullmatch(text) and day.day <= 12 else day
 
 
 def _in_order(days: Sequence[date | None]) -> bool:
@@ -135,16 +152,39 @@ def _rewritten(table: Table, first: int, change: Callable[[list[str]], None]) ->
     return replace(table, rows=tuple(rows))
 
 
-def join_date_parts(table: Table) -> Table | None:
-    """The table with its columns of year, month or quarter, and day made one, if it has them."""
+def _date_parts(table: Table) -> tuple[int, dict[str, int]] | None:
+    """The first row with a date in parts, and the column of each part."""
     kinds = {"y": words.YEAR, "m": words.MONTH, "q": words.QUARTER, "d": words.DAY}
-    for first, header in enumerate(table.rows[:100], 1):  # noqa: B007
-        names = [words.plain(cell) for cell in header.cells[:100]]
+    for i, row in enumerate(table.rows[:100]):
+        names = [words.plain(cell) for cell in row.cells[:100]]
         at = {k: j for k, kind in kinds.items() for j, name in enumerate(names) if kind.fullmatch(name)}
         if "y" in at and ("m" in at or "q" in at):
-            break
-    else:
+            return i + 1, at
+        if _YEAR.fullmatch(row[0]) and _month(words.plain(row[1])):
+            return i, {"y": 0, "m": 1}
+    return None
+
+
+def unfold_months(table: Table) -> Table | None:
+    """A row for each month, if the table has a row for each year and a column for each month."""
+    for i, header in enumerate(table.rows[:100]):
+        if [_month(words.plain(cell)) for cell in header.cells[1:13]] == [*range(1, 13)]:
+            rows = [
+                Row.of(row.line, [f"{row[0]}-{month:02}", row[month]])
+                for row in table.rows[i + 1 :]
+                if row[0][:1].isdigit() and len(row.cells) > 1
+                for month in range(1, 13)
+            ]
+            titles = (" ".join(row.cells) for row in table.rows[:i])
+            return replace(table, rows=tuple(rows), titles=tuple(titles)) if rows else None
+    return None
+
+
+def join_date_parts(table: Table) -> Table | None:
+    """The table with its columns of year, month or quarter, and day made one, if it has them."""
+    if (parts := _date_parts(table)) is None:
         return None
+    first, at = parts
     last_year = ""
 
     def join(cells: list[str]) -> None:
@@ -160,10 +200,15 @@ def join_date_parts(table: Table) -> Table | None:
     return _rewritten(table, first, join)
 
 
+def periods_in_a_year(cell: str) -> int:
+    """1 for a bare year, 4 for a quarter, and 12 for any shorter period."""
+    return 1 if _YEAR.fullmatch(cell) else 4 if _QUARTER.fullmatch(cell) else 12
+
+
 def _coded(cell: str) -> str | None:
-    if re.fullmatch(r"(1[789]|20)\d\d(0[1-9]|1[0-2])", cell):
-        return f"{cell[:4]}-{cell[4:]}"
-    if re.fullmatch(r"(1[789]|20)\d\d", cell):
+    if re.fullmatch(rf"{_YEAR.pattern}[.:]?(0[1-9]|1[0-2])", cell):
+        return f"{cell[:4]}-{cell[-2:]}"
+    if _YEAR.fullmatch(cell):
         return f"{cell}-01"
     if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", cell):
         return str(_EXCEL_ZERO + timedelta(int(cell[:5])))
@@ -190,8 +235,10 @@ def decode_dates(table: Table) -> Table | None:
     else:
         return None
 
+    yearly = all(_YEAR.fullmatch(sample[i][j]) for i in hits)
+
     def decode(cells: list[str]) -> None:
-        if j < len(cells):
+        if j < len(cells) and (yearly or not _YEAR.fullmatch(cells[j])):
             cells[j] = _coded(cells[j]) or cells[j]
 
     return _rewritten(table, hits[0], decode)

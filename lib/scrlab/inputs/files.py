@@ -1,6 +1,8 @@
 """The one way into a user's file, be it text or a workbook."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import TypeVar
 
 from scrlab.errors import InputError, warn
 from scrlab.inputs.cells import DateOrder, Unsaved
-from scrlab.inputs.table import UNSAVED, Misfit, Table, listed, option, spread
+from scrlab.inputs.table import UNSAVED, Absent, Misfit, Table, listed, option, spread
 from scrlab.inputs.text import Line, read_lines, split_lines
 from scrlab.inputs.workbook import is_zip, read_sheets
 
@@ -49,19 +51,37 @@ def tables(source: Source, key: str, limit: int = MAX_ROWS) -> Iterator[Table]:
         yield split_lines(path, key, lines)
 
 
-def first_fit(candidates: Iterable[Table], read: Callable[[Table], T]) -> T:
-    """What `read` makes of the first table that is of its kind."""
-    misfits: list[tuple[Table, Misfit]] = []
-    for table in candidates:
+def first_fit(
+    candidates: Iterable[Table], read: Callable[[Table], T], sure: Callable[[Table], bool] = lambda _: False
+) -> T:
+    """What `read` makes of the first table of its kind. Warns of a later one, unless `sure` of the first."""
+    misfits: list[tuple[Table, InputError]] = []
+    for table in (rest := iter(candidates)):
         try:
-            return read(table)
-        except Misfit as misfit:
+            result = read(table)
+        except (Misfit, Absent) as misfit:
             misfits.append((table, misfit))
+            continue
+        if not sure(table) and (rival := _next_fit(rest, read)):
+            warn(
+                f"{table.name} is read, but {rival.sheet!r} fits too. Set {table.option('sheet')} to be sure."
+            )
+        return result
     # The largest sheet is the one most likely meant, and a cover page the least.
-    table, cause = max(misfits, key=lambda pair: len(pair[0].rows))
+    table, cause = max(misfits, key=lambda pair: (isinstance(pair[1], Absent), len(pair[0].rows)))
     message = str(cause)
     if any(isinstance(cell, Unsaved) for row in spread(table.rows) for cell in row.cells):
         message += f" It has formulas with no stored value. {UNSAVED}"
     if others := [str(other.sheet) for other, _ in misfits if other is not table]:
         message += f" Nor do the other visible sheets fit: {listed(others)}."
-    raise Misfit(message)
+    raise type(cause)(message)
+
+
+def _next_fit(candidates: Iterable[Table], read: Callable[[Table], object]) -> Table | None:
+    """What is wrong with a sheet that is not used does not matter."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        for table in candidates:
+            with suppress(InputError):
+                read(table)
+                return table
+    return None

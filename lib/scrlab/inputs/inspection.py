@@ -30,7 +30,8 @@ Kind = Literal["series", "curve", "life_table", "policies", "points"]
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _UNIT = phrases("units?|unit of measure|unit measure|einheit|unita|unite|unidad(?:es|e)?|eenheid")
 _RATE = phrases("rates?|yields?|[a-z]*ibor|eonia|estr|tass[oi]|zins[a-z]*|rendite|taux|tipo|rendimento")
-_PRICE = phrases("exchange|index|indice|kurs|cambio|change")
+_EXCHANGE = phrases("exchange|[a-z]*kurs|cambio|change")
+_INDEX = phrases("index|indice|prices?")
 _QUOTATION = re.compile(r"\b1 ([A-Z]{3}) = [.…\s]*([A-Z]{3})\b")
 
 
@@ -81,7 +82,7 @@ def inspect_file(
     if (lines := text_lines(path, COMMAND_LINE, sheet, MAX_ROWS)) is None:
         sheets, again = tee(read_sheets(path, COMMAND_LINE, sheet, MAX_ROWS))
         with suppress(Misfit):
-            return first_fit(sheets, lambda table: _recognise(table, source))
+            return first_fit(sheets, lambda table: _recognise(table, source), curves.is_regulatory)
         return first_fit(again, lambda table: _records("points", table, table_columns(table, None), source))
     sample = split_lines(path, COMMAND_LINE, spread(lines, 1000))
     # A million points should not wait for every other reader to turn them down.
@@ -123,7 +124,9 @@ def _recognise(table: Table, source: Source) -> Inspection:
         return _life_table(aged, source)
     # A panel is a series for each tenor and a curve for each date. --column says which is meant.
     if quoted and dated:
-        few_dates = len(dated[0].rows) < len(quoted[0].rows) and curves.is_surely_curve(quoted)
+        few_dates = len(dated[0].rows) <= min(
+            len(quoted), len(quoted[0].rows) - 1
+        ) and curves.is_surely_curve(quoted)
         dated = [] if (is_date(source.column) if source.column else few_dates) else dated
     if dated:
         return _series(dated, source)
@@ -159,19 +162,18 @@ def _series(columns: Sequence[Column], source: Source) -> Inspection:
     name = column.table.name
     texts = [*column.names, *column.titles]
     is_rate = bool(units.stated_unit(column)) or (
-        (says(_RATE, texts) or any(map(curves.tenor, column.headers[:1]))) and not says(_PRICE, texts)
+        (says(_RATE, texts) or any(map(curves.tenor, column.headers[:1]))) and not says(_EXCHANGE, texts)
     )
     read = series.observed(series.read_series(column, source, "small" if is_rate else "level"), name)
     values, step = read.to_numpy(), series.frequency(read, name)
     stated, quotation = column.stated(_UNIT), _QUOTATION.search(" ".join(texts))
+    priced = any(says(words, column.headers[:1]) for words in series.PRICES)
+    priced = priced or bool(stated) or says(_EXCHANGE, texts) or says(_INDEX, texts)
     unit: str | None
     if (
         values.min() > 0
         and not units.stated_unit(column)
-        and (
-            np.median(values) > 50
-            or (not is_rate and (stated or says(series.CLOSE, texts) or says(_PRICE, texts)))
-        )
+        and (np.median(values) > 50 or (priced and not is_rate))
     ):
         unit = f"{quotation[2]} per {quotation[1]}" if quotation else stated or "index points"
         series.check_prices(read, name)

@@ -17,11 +17,12 @@ from scrlab.errors import InputError, warn
 from scrlab.inputs import words
 from scrlab.inputs.cells import Share, Unsaved, is_missing, is_number, small_number
 from scrlab.inputs.dates import is_date
-from scrlab.inputs.table import Misfit, Row, Size, Table, listed, spread
+from scrlab.inputs.table import Absent, Misfit, Row, Size, Table, listed, spread
 from scrlab.inputs.words import heading, plain, says
 
 _AND = " / "  # between the parts of a name: "Females / qx"
 _NUMERAL = re.compile(r"[-+]?\d")
+_FAILED = re.compile(r"#\S+|[-+]?inf(?:inity)?", re.IGNORECASE)  # what a calculation leaves
 _NUMERIC_LABELS = (words.YEAR, words.MATURITY, words.SEX, words.DATE)
 _OBSERVATION = words.phrases("obs value|observation value|value|valore?|osservazione|wert|valeur|waarde")
 
@@ -45,7 +46,7 @@ class Column:
     headers: tuple[str, ...]  # the cells over the column, its name first
     labels: tuple[int, ...] = ()  # in a long table, the columns that tell these rows from the others
     constants: tuple[int, ...] = ()  # the columns with one text in all of these rows
-    stray: Sequence[Row] = ()  # numbers below the data, with nothing on the axis
+    stray: Sequence[Row] = ()  # numbers just above or below the data, with nothing on the axis
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -115,6 +116,10 @@ def find_columns(table: Table, axis: Axis) -> list[Column]:
     else:
         starts = _best(down)
     if not max(*down, *across)[1]:
+        if len(table.rows) == 1:
+            raise Misfit(
+                f"{table} has one row only. Give a row for each of the {axis.name}, as in {axis.example}."
+            )
         raise Misfit(f"{table} has no column of {axis.name}. Give one row for each, as in {axis.example}.")
     columns: list[Column] = []
     # Tables side by side each bring their own axis. Two axes with no numbers between them are one.
@@ -135,6 +140,8 @@ def _score(cells: Sequence[str], axis: Axis) -> tuple[int, int]:
     points = [cells[i] for i in hits]
     if len(set(points)) < 2 or 2 * len(hits) < sum(map(bool, cells[hits[0] : hits[-1]])):
         return 0, 0
+    if 4 * len(hits) < sum(map(is_number, cells[hits[-1] :])) - 1:  # metadata, over a column of values
+        return 0, 0
     spelt = 2 * sum(map(is_number, points)) < len(points)
     short = [cell for cell in cells[: hits[0]] if len(cell) < 40]
     if spelt or says(axis.headings, short[-3:]):
@@ -149,7 +156,7 @@ def _best(scores: Sequence[tuple[int, int]]) -> list[int]:
 
 
 def _body(table: Table, axis: Axis, at: int, span: range) -> tuple[Sequence[Row], list[Row], list[Row]]:
-    """The rows above the data, the data, and any row of numbers just below that lacks its place on the axis.
+    """The rows above the data, the data, and any row of numbers just outside it that lacks its place on the axis.
 
     A garbled row must not pass for a title or a footnote.
     """
@@ -172,15 +179,24 @@ def _body(table: Table, axis: Axis, at: int, span: range) -> tuple[Sequence[Row]
         first -= 1
     while last + 1 < len(rows) and belongs(last + 1):
         last += 1
-    below = rows[last + 1 : last + 2]
-    stray = [row for row in below if is_missing(row[at]) and valued(row) and not says(words.TOTAL, row.cells)]
+
+    def lost(row: Row) -> bool:
+        cell = row[at]
+        damaged = is_missing(cell) or _FAILED.fullmatch(cell) or axis.holds(cell.split()[-1])
+        return bool(damaged) and valued(row) and not says(words.TOTAL, row.cells)
+
+    stray = [row for row in rows[last + 1 : last + 2] if lost(row)]
+    top = first
+    # With no header over it, a row of numbers with an empty corner is the header.
+    if first > 1 and lost(rows[first - 1]) and rows[first - 2][at] and not valued(rows[first - 2]):
+        top -= len(rows[first - 2].cells) >= len(rows[first - 1].cells)
     headers = {row.cells for row in rows[:first]}
     body = [
         row
         for row, hit in zip(rows[first : last + 1], held[first : last + 1], strict=True)
         if hit or (row.cells not in headers and (valued(row) or _NUMERAL.match(row[at])))
     ]
-    return rows[:first], body, stray
+    return rows[:top], body, [*rows[top:first], *stray]
 
 
 def _beside(table: Table, axis: Axis, at: int, span: range, axes: Sequence[int]) -> list[Column]:
@@ -196,6 +212,16 @@ def _beside(table: Table, axis: Axis, at: int, span: range, axes: Sequence[int])
     if not (numeric := [j for j in numeric if j in others]):
         return []
     _check_widths(table, above, rows)
+    if table.separator and not table.lines and len(above) == 1 and at == 0:
+        header = above[0]
+        if (
+            1 < len(header.cells) == width - 1 == numeric[-1]
+            and header[0]
+            and not says(axis.headings, [header[0]])
+        ):
+            raise table.error(
+                header, f"the header is one cell short. Name every column, the {axis.name} too."
+            )
     headers = _headers(above, at, numeric, axis)
     coded = [
         j for j in numeric if any(p.fullmatch(plain(h)) for h in headers[j][:1] for p in _NUMERIC_LABELS)
@@ -206,6 +232,7 @@ def _beside(table: Table, axis: Axis, at: int, span: range, axes: Sequence[int])
     for row in rows:
         groups[tuple(row[j] for j in labels)].append(row)
     numeric = [j for j in numeric if j not in labels]
+    numeric = [j for j in numeric if j not in coded or len({row[j] for row in rows}) > 1] or numeric
     observed = [j for j in numeric if any(_OBSERVATION.fullmatch(plain(h)) for h in headers[j][:1])]
     if len(observed) == 1 and texts:  # the other numbers of such a table are attributes, such as DECIMALS
         numeric = [j for j in numeric if j in observed or len({row[j] for row in rows}) > len(groups)]
@@ -241,10 +268,12 @@ def _check_widths(table: Table, above: Sequence[Row], rows: Sequence[Row]) -> No
 
 
 def _headers(above: Sequence[Row], at: int, numeric: Sequence[int], axis: Axis) -> dict[int, tuple[str, ...]]:
+    last = next((row for row in above[::-1] if len(row.cells) > 1), None)
+
     def rank(row: Row) -> tuple[int, bool, bool]:
         names = {row[j] for j in numeric} - {""}
-        worded = not all(map(is_number, names)) or row is above[-1]
-        return len(names) * worded, says(axis.headings, [row[at]]) and row is above[-1], len(row.cells) > 1
+        worded = not all(map(is_number, names)) or row is last
+        return len(names) * worded, says(axis.headings, [row[at]]) and row is last, len(row.cells) > 1
 
     ranked = sorted(above, key=rank, reverse=True)
     names = [cell for cell in ranked[0].cells if cell] if ranked else []
@@ -299,13 +328,15 @@ def named(columns: Sequence[Column], wanted: str | None) -> list[Column]:
         ),
     )
     for test in tests:
-        for parts in ([wanted.strip()], wanted.split(_AND)):
+        for parts in ([wanted.strip()], wanted.split(_AND), wanted.split(",")):
             # A column's own name comes before what the metadata say of it.
             for names in (lambda c: (c.name,), lambda c: (c.name, *c.names)):
                 found = [c for c in columns if all(any(test(p, n) for n in names(c)) for p in parts)]
                 if found:
                     return found
-    raise _ask(columns, f"has no column {wanted!r}")
+    if found := [c for c in columns if heading(wanted) == f"column{c.index + 1}"]:
+        return found
+    raise Absent(_ask(columns, f"has no column {wanted!r}"))
 
 
 def preferred(columns: Sequence[Column], *patterns: re.Pattern[str]) -> list[Column]:
@@ -318,11 +349,11 @@ def preferred(columns: Sequence[Column], *patterns: re.Pattern[str]) -> list[Col
 
 def only(columns: Sequence[Column]) -> Column:
     if len(columns := preferred(columns, _OBSERVATION)) > 1:
-        raise _ask(columns, "has several columns of numbers")
+        raise InputError(_ask(columns, "has several columns of numbers"))
     return columns[0]
 
 
-def _ask(columns: Sequence[Column], problem: str) -> InputError:
+def _ask(columns: Sequence[Column], problem: str) -> str:
     table = columns[0].table
     names = [column.name for column in columns]
     if len(set(names)) < len(names):
@@ -335,4 +366,4 @@ def _ask(columns: Sequence[Column], problem: str) -> InputError:
         )
     if not any(column.names for column in columns):
         problem += " and no header"
-    return InputError(f"{table} {problem}. {cure}")
+    return f"{table} {problem}. {cure}"

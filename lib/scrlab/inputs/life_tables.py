@@ -57,6 +57,8 @@ def _age(cell: str) -> tuple[int, bool] | None:
         return 0, False
     if found := re.fullmatch(r"(?:y ge|>=|≥) ?(\d{1,3})", text):
         return int(found[1]), True
+    if (value := small_number(cell)) is not None and value.is_integer() and "e" in text:  # 4.0e+01
+        text = f"{value:.0f}"
     found = _AGE_CELL.fullmatch(text)
     return (int(found[1]), bool(found[3])) if found and int(found[1]) <= 150 else None
 
@@ -90,7 +92,14 @@ def life_columns(table: Table) -> list[Column]:
     """The candidates of a table that says it is a life table. A column 0, 1, 2 alone does not."""
     columns = find_columns(table, AGES)
     headed = says(AGE, [name for name in columns[0].axis_headers if len(name) > 1])  # x may be anything
-    if headed or any(_quantity(column) in ("qx", "lx") for column in columns):
+    titled = len(columns[0].rows) > 50 and says(
+        AGE, [c for row in columns[0].above for c in row.cells if c[1:]]
+    )
+    if (
+        headed
+        or (titled and len(columns) == 1)
+        or any(_quantity(column) in ("qx", "lx") for column in columns)
+    ):
         return columns
     raise Misfit(f"{table} has no column of ages.")
 
@@ -152,7 +161,7 @@ def read_ages(column: Column, unit: LifeUnit) -> tuple[int, Array, str]:
     survivors = unit == "lx" or (
         unit == "auto" and _quantity(column) != "qx" and _starts_at_radix(column, ages)
     )
-    values = column.values("whole" if survivors else "small")
+    values = column.values("whole" if survivors or says(_MARKS["per_100000"], column.names) else "small")
     by_age: dict[int, float] = {}
     for row, at, value in zip(column.rows, ages, values, strict=True):
         if not np.isnan(value) and by_age.setdefault(at, value) != value:
@@ -174,6 +183,8 @@ def read_ages(column: Column, unit: LifeUnit) -> tuple[int, Array, str]:
     if steps.max() > 1:
         gap = ordered[int(np.argmax(steps > 1))] + 1
         raise InputError(f"{table}: {column.name!r} has no value at age {gap}. Fill it in.")
+    if empty := sorted(set(ages) - set(by_age)):
+        warn(f"{table.name}: {len(empty)} age(s) with no value are left out, from {empty[0]}.")
     values = np.array([by_age[age] for age in ordered])
     return ordered[0], values, _unit(column, np.array(ordered), values, survivors) if unit == "auto" else unit
 

@@ -86,9 +86,9 @@ def load_equity(source: Source) -> MarketSeries:
 
 def _column(source: Source, key: str) -> tuple[Column, str]:
     """The column, and a name for it that says which it is if there was a choice."""
-    columns = first_fit(tables(source, key), dated_columns)
-    column = choose_series(columns, source.column)
-    return column, column.table.name + (f", column {column.name!r}" if len(columns) > 1 else "")
+    column = first_fit(tables(source, key), lambda table: choose_series(dated_columns(table), source.column))
+    several = column.labels or any(len(row.cells) > 2 for row in (*column.above, column.rows[0]))
+    return column, column.table.name + (f", column {column.name!r}" if several else "")
 
 
 def _observations(series: pd.Series, name: str, key: str, source: Source, least: int) -> MarketSeries:

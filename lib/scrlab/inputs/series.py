@@ -1,12 +1,20 @@
 """A file's values by date, and the warnings that any series may earn."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from scrlab.errors import InputError, warn
-from scrlab.inputs.dates import decode_dates, is_date, join_date_parts, read_dates
+from scrlab.inputs.dates import (
+    decode_dates,
+    is_date,
+    join_date_parts,
+    periods_in_a_year,
+    read_dates,
+    unfold_months,
+)
 from scrlab.inputs.files import Source
 from scrlab.inputs.layout import Axis, Column, find_columns, named, only, preferred
 from scrlab.inputs.table import Misfit, Size, Table
@@ -17,15 +25,19 @@ DATES = Axis("dates", "2006-12-29,3.725", is_date, DATE, lambda _: True)
 FREQUENCIES = {"daily": (4, 252), "weekly": (8, 52), "monthly": (35, 12), "quarterly": (95, 4)}
 
 _ADJUSTED = phrases("adj(?:usted)? ?close|chiusura aggiustata|cierre ajustado|cloture ajustee")
-CLOSE = phrases(
-    "close(?: last| price)?|closing(?: price)?|last(?: price)?|px last|price|ultimo|chiusura|prezzo|zuletzt",
-    "schluss(?:kurs)?|dernier|cloture|cierre|fechamento|laatste|slot(?:koers)?|zamkniecie|τελευταια|κλεισιμο",
+_CLOSE = phrases(
+    "close(?: last| price)?|closing(?: price)?|(?:prezzo (?:di )?)?chiusura|schluss(?:kurs)?|slot(?:koers)?",
+    "(?:cours de )?cloture|(?:precio de )?cierre|fechamento|zamkniecie|κλεισιμο|終値|收盘价?",
 )
+_LAST = phrases(
+    "last(?: price)?|px last|price|index (?:value|level)|ultimo|prezzo|zuletzt|dernier|laatste|τελευταια|цена"
+)
+PRICES = (_ADJUSTED, _CLOSE, _LAST)
 
 
 def dated_columns(table: Table) -> list[Column]:
     try:
-        return find_columns(join_date_parts(table) or table, DATES)
+        return find_columns(unfold_months(table) or join_date_parts(table) or table, DATES)
     except Misfit:
         if (decoded := decode_dates(table)) is None:
             raise
@@ -35,12 +47,23 @@ def dated_columns(table: Table) -> list[Column]:
 def choose_series(columns: Sequence[Column], wanted: str | None) -> Column:
     """The column that was named. Of a day's prices, the close, adjusted if that differs."""
     columns = named(columns, wanted)
-    adjusted, close = preferred(columns, _ADJUSTED, CLOSE), preferred(columns, CLOSE, _ADJUSTED)
+    adjusted, close = preferred(columns, *PRICES), preferred(columns, _CLOSE, *PRICES)
     return only(close if adjusted[0].cells == close[0].cells else adjusted)
+
+
+def _shortest_periods(column: Column) -> Column:
+    """Some publishers list the averages of years and quarters in the same column as the months."""
+    counts = [periods_in_a_year(row[column.axis]) for row in column.rows]
+    most = max(counts)
+    if (longer := len(counts) - counts.count(most)) < 2:  # a single one is a damaged date
+        return column
+    warn(f"{column.table.name}: {longer:,} rows for whole years or quarters are left out.")
+    return replace(column, rows=[row for row, n in zip(column.rows, counts, strict=True) if n == most])
 
 
 def read_series(column: Column, source: Source, size: Size) -> pd.Series:
     """In ascending order and the file's own unit. A missing value is NaN, and a repeated date is there twice."""
+    column = _shortest_periods(column)
     dates = read_dates(column.table, [(row, column.axis) for row in column.rows], source.date_order)
     series = pd.Series(column.values(size), pd.DatetimeIndex(dates)).sort_index(kind="stable")
     if series.isna().all():
@@ -60,7 +83,10 @@ def observed(series: pd.Series, name: str) -> pd.Series:
     if (repeated := series.index.duplicated()).any():
         clash = series.groupby(level=0).nunique() > 1
         if clash.any():
-            raise InputError(f"{name}: {clash.idxmax():%Y-%m-%d} has two different values. Keep one of them.")
+            cure = "Keep one of them."
+            if clash.sum() > 1:
+                cure = f"So have {clash.sum() - 1:,} more date(s). Keep one table, with one value a date."
+            raise InputError(f"{name}: {clash.idxmax():%Y-%m-%d} has two different values. {cure}")
         warn(
             f"{name}: {repeated.sum():,} repeated row(s) count once, from {series.index[repeated][0]:%Y-%m-%d}."
         )

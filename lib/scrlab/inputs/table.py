@@ -24,6 +24,10 @@ class Misfit(InputError):
     """The table is not of the kind that was looked for. Another sheet, or another kind, may fit."""
 
 
+class Absent(InputError):
+    """The table is of the right kind, but lacks the column that was named. Another sheet may have it."""
+
+
 def option(key: str, name: str) -> str:
     """What the user calls a setting: data.rates.date_order, or --date-order."""
     if key == COMMAND_LINE:

@@ -35,7 +35,10 @@ def says(pattern: re.Pattern[str], texts: Iterable[str]) -> bool:
     return any(pattern.search(plain(text)) for text in texts)
 
 
-DATE = phrases("dates?|data|datum|fecha|time|period[eo]?|day|giorno|tag|jour|dia|month|zeit|ημερομηνια")
+DATE = phrases(
+    "dates?|data|datum|fecha|time(?: period)?|period[eo]?|day|giorno|tag|jour|dia|month|zeit",
+    "ημερομηνια|дата|日付|日期",
+)
 YEAR = phrases("year|yr|yyyy|anno|jahr|annee|ano|jaar|ετος")
 MONTH = phrases("month|mm|mese|monat|mois|mes|maand|μηνας")
 DAY = phrases("day|dd|giorno|tag|jour|dia|dag|ημερα")
