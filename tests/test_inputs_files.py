@@ -150,3 +150,18 @@ def test_a_thousands_mark_does_not_pass_for_a_letter_of_another_code_page(save, 
 def test_what_other_programs_make_of_a_table(save, book, content):
     path = save(content) if isinstance(content, str) else book(Data=content)
     assert read_columns(path).to_dict("list") == {"a": [1, 4], "b": [2, 5], "c": [3.5, 6.5]}
+
+
+def test_a_long_sheet_is_refused_before_it_is_parsed(book, monkeypatch):
+    path = book(Data=[["a"], [1], [2], [3]])
+    monkeypatch.setattr(workbook, "SPARE_ROWS", 0)
+    monkeypatch.delattr(workbook, "_rows")
+    with pytest.raises(InputError, match="more rows than the limit of 2"):
+        next(workbook.read_sheets(path, "", None, 2))
+
+
+def test_a_long_text_is_refused_before_it_is_split(save):
+    path = save(["Title", "date,rate", *["2020-01-13,1.5"] * 5000, "Source: none"])
+    assert len(text.read_lines(path, 5000)) == 5003
+    with pytest.raises(InputError, match="more rows than the limit of 4,999"):
+        text.read_lines(path, 4999)

@@ -103,8 +103,9 @@ def test_columns_that_cannot_be_told_apart(save):
 def test_the_fast_path_gives_what_the_general_one_does(save, monkeypatch, text):
     with monkeypatch.context() as patch:
         patch.delattr(points, "table_columns")
+        patch.delattr(points, "replace")  # with which a chunk falls back on the general path
         fast = read_columns(save(text))
-    monkeypatch.setattr(points, "_read_clean", lambda *_: None)
+    monkeypatch.setattr(points, "_read_long", lambda *_: None)
     pd.testing.assert_frame_equal(fast, read_columns(save(text)), check_exact=True)
     assert fast.to_dict("list") == LARGE.to_dict("list")
 
@@ -131,3 +132,13 @@ def test_too_many_rows(save, monkeypatch, limit):
     monkeypatch.setattr(points, "MAX_ROWS", limit)
     with pytest.raises(InputError, match=f"more rows than the limit of {limit:,}"):
         read_columns(save(LARGE.to_csv()))
+
+
+@pytest.mark.parametrize("row", ["s1,Own funds", '50%,"1,200.5"', '1,"2\n"'])
+def test_one_odd_row_among_many(save, monkeypatch, row):
+    rows = LARGE.to_csv(index=False).splitlines()
+    rows[702] = row
+    monkeypatch.setattr(points, "_CHUNK", 200)
+    chunked = read_columns(save(rows))
+    monkeypatch.setattr(points, "_read_long", lambda *_: None)
+    pd.testing.assert_frame_equal(chunked, read_columns(save(rows)), check_exact=True)

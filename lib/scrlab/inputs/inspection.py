@@ -21,7 +21,7 @@ from scrlab.inputs.files import MAX_ROWS, Source, first_fit, text_lines
 from scrlab.inputs.layout import Column
 from scrlab.inputs.points import line_columns, table_columns
 from scrlab.inputs.table import COMMAND_LINE, Misfit, Table, listed, spread
-from scrlab.inputs.text import split_lines
+from scrlab.inputs.text import check_length, split_lines
 from scrlab.inputs.words import heading, phrases, says
 from scrlab.inputs.workbook import read_sheets
 
@@ -85,6 +85,8 @@ def inspect_file(
             return first_fit(sheets, lambda table: _recognise(table, source), curves.is_regulatory)
         return first_fit(again, lambda table: _records("points", table, table_columns(table, None), source))
     sample = split_lines(path, COMMAND_LINE, spread(lines, 1000))
+    if policies.is_portfolio(sample):
+        check_length(path, lines, policies.MAX_POLICIES)
     # A million points should not wait for every other reader to turn them down.
     if len(lines) < 20_000 or _may_be_more_than_points(sample):
         with suppress(Misfit):

@@ -3,7 +3,8 @@
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from scrlab.inputs.table import Misfit, Row, Table, listed, spread
 from scrlab.inputs.text import Line, split_lines, too_many_rows
 from scrlab.inputs.words import heading
 from scrlab.inputs.workbook import read_sheets
+
+_CHUNK = 10_000  # lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ def read_columns(
 
 
 def line_columns(path: Path, key: str, lines: Sequence[Line], wanted: Sequence[str] | None) -> pd.DataFrame:
-    frame = _read_clean(path, key, lines, wanted) if len(lines) > 1000 else None
+    frame = _read_long(path, key, lines, wanted) if len(lines) > 1000 else None
     return table_columns(split_lines(path, key, lines), wanted) if frame is None else frame
 
 
@@ -118,26 +121,52 @@ def _values(block: _Block) -> Array:
     return values
 
 
-def _read_clean(
+def _read_long(
     path: Path, key: str, lines: Sequence[Line], wanted: Sequence[str] | None
 ) -> pd.DataFrame | None:
-    """The fast path: the general reader finds the layout in a sample, and NumPy parses all the lines.
+    """The fast path: the general reader finds the layout in a sample, and NumPy parses the lines.
 
-    None unless every line is plain and the two agree on the sample.
+    A chunk with a line that is not plain goes to the general reader, together with the sample. None if a
+    cell runs over several lines, since lines cannot then be read apart.
     """
-    try:
-        block = _block(split_lines(path, key, spread(lines)), wanted)
-        expected = _values(block)
-    except Misfit:
-        raise
-    except InputError:
+    sample = spread(lines, 300)
+    if _cuts_a_cell(sample):
         return None
-    first, last = block.rows[0].line, block.rows[-1].line
-    body = [line for line in lines if first <= line[0] <= last]
-    separator, texts = block.table.separator, [text for _, text in body]
+    block = _block(split_lines(path, key, sample), wanted)
+    expected = _values(block)
+    known = [row.line for row in block.rows]
+    body = [line for line in lines if known[0] <= line[0] <= known[-1]]
+    if len(body) > MAX_ROWS:
+        raise too_many_rows(path, MAX_ROWS)
+    texts = dict(sample)
+    plain = np.array_equal(_parse([texts[line] for line in known], block), expected)
+    values, numbers = np.empty((len(body), len(block.columns))), []
+    for start in range(0, len(body), _CHUNK):
+        chunk = body[start : start + _CHUNK]
+        found = [number for number, _ in chunk]
+        if not plain or len(part := _parse([text for _, text in chunk], block)) != len(chunk):
+            if _cuts_a_cell(chunk):
+                return None
+            table = split_lines(path, key, sorted({*sample, *chunk}))
+            rows = records(table, block.header, list(block.columns.values()), MAX_ROWS)
+            part = _values(replace(block, table=table, rows=rows))
+            inside = [found[0] <= row.line <= found[-1] for row in rows]
+            part, found = part[inside], [row.line for row in compress(rows, inside)]
+        values[len(numbers) : len(numbers) + len(found)] = part
+        numbers += found
+    return _frame(values[: len(numbers)], numbers, block)
+
+
+def _cuts_a_cell(lines: Sequence[Line]) -> bool:
+    return any(text.count('"') % 2 for _, text in lines)
+
+
+def _parse(texts: Sequence[str], block: _Block) -> Array:
+    """The values in these lines, or none at all unless every line is plain."""
+    separator, nothing = block.table.separator, np.empty(0)
     if block.table.decimal_mark == ",":
         if separator == ",":
-            return None
+            return nothing
         texts = [text.replace(".", "?").replace(",", ".") for text in texts]
     # A field for each of the header's cells and each empty one after them, so that NumPy counts the cells.
     width = len(block.header.cells)
@@ -150,15 +179,7 @@ def _read_clean(
                 texts, fields, comments=None, delimiter=separator.strip(" ") or None, quotechar='"', ndmin=1
             )
     except ValueError:
-        return None
+        return nothing
     values = np.column_stack([read[str(j)] for j in block.columns.values()])
-    numbers = [number for number, _ in body]
-    if len(read) != len(body) or not np.isfinite(values).all():
-        return None
-    if any((read[name] != "").any() for name, _ in fields[width:]):
-        return None
-    if not np.array_equal(values[np.searchsorted(numbers, [row.line for row in block.rows])], expected):
-        return None
-    if len(body) > MAX_ROWS:
-        raise too_many_rows(path, MAX_ROWS)
-    return _frame(values, numbers, block)
+    surplus = any((read[name] != "").any() for name, _ in fields[width:])
+    return values if np.isfinite(values).all() and not surplus else nothing

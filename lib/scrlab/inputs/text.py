@@ -12,7 +12,7 @@ from scrlab.inputs.cells import is_number
 from scrlab.inputs.dates import is_date
 from scrlab.inputs.table import Row, Table, spread
 
-MAX_BYTES = 100_000_000
+MAX_BYTES = 250_000_000  # a million rows of twenty numbers with eight decimals
 MAX_COLUMNS = 50_000  # dates may run across
 SPARE_ROWS = 1000  # past a limit on rows, for titles and notes. The rows of data are counted later.
 
@@ -124,9 +124,17 @@ def read_lines(path: Path, limit: int) -> list[Line]:
             top = False
             line = _AS_TEXT.sub('"', line) if '="' in line else line
             lines.append((number, line))
-    if len(lines) > limit + SPARE_ROWS:
-        raise too_many_rows(path, limit)
+    check_length(path, lines, limit)
     return _unwrapped(lines)
+
+
+def check_length(path: Path, lines: Sequence[Line], limit: int) -> None:
+    """Refuse too many rows before they are split. Titles and notes are not shaped like the lines between."""
+    if len(lines) > limit:
+        shapes = [re.sub(r"[-\d]+", "0", line) for _, line in spread(lines, SPARE_ROWS)]
+        usual = set(shapes[SPARE_ROWS:-SPARE_ROWS])
+        if len(lines) - min(SPARE_ROWS, sum(shape not in usual for shape in shapes)) > limit:
+            raise too_many_rows(path, limit)
 
 
 def _unwrapped(lines: list[Line]) -> list[Line]:

@@ -61,8 +61,9 @@ def _check_archive(path: Path, members: Sequence[zipfile.ZipInfo]) -> None:
         )
 
 
-def _prepared(archive: zipfile.ZipFile) -> io.BytesIO:
-    """The workbook with a mark in each formula that has no result, which openpyxl would show as empty.
+def _prepared(archive: zipfile.ZipFile) -> tuple[io.BytesIO, int]:
+    """The workbook with a mark in each formula that has no result, which openpyxl would show as empty,
+    and the most rows with cells that any sheet has.
 
     Cells that hold only a style go too: EIOPA's cover has 300,000, and they take seconds to parse.
     """
@@ -82,14 +83,16 @@ def _prepared(archive: zipfile.ZipFile) -> io.BytesIO:
             prefix,
         )
 
+    longest = 0
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as prepared:
         for name in dict.fromkeys(archive.namelist()):
             part = archive.read(name)
             if name.startswith("xl/worksheets/"):
                 part = _EMPTY_CELL.sub(b"", part)
                 part = _FORMULA_CELL.sub(mark, part) if re.search(rb"[<:]f[ >]", part) else part
+                longest = max(longest, part.count(b"</c></row>"))
             prepared.writestr(name, part)
-    return copy
+    return copy, longest
 
 
 def _text(cell: Any) -> str:
@@ -139,9 +142,8 @@ def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator
     data = read_bytes(path)
     with _reading(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_archive(path, archive.infolist())
-        sheets = load_workbook(
-            _prepared(archive), read_only=True, data_only=True, keep_links=False
-        ).worksheets
+        prepared, longest = _prepared(archive)
+        sheets = load_workbook(prepared, read_only=True, data_only=True, keep_links=False).worksheets
     if sheet is None:
         chosen = [s for s in sheets if s.sheet_state == "visible"]
     else:
@@ -153,6 +155,8 @@ def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator
         raise InputError(f"{path} has no {'visible sheet' if sheet is None else f'sheet {sheet!r}'}. {cure}")
     empty = True
     for each in chosen:
+        if min(each.max_row or 0, longest) > limit + SPARE_ROWS:  # a declared size alone may be wrong
+            raise too_many_rows(path, limit)
         with _reading(path):
             rows = _rows(path, each, limit)
         if rows:
