@@ -131,8 +131,9 @@ def test_any_table_is_read_or_refused_with_a_message(tmp_path_factory, rows, sep
 
 
 @pytest.mark.parametrize("mark", ["\u2019", "\xa0"])
-def test_a_thousands_mark_does_not_pass_for_a_letter_of_another_code_page(save, mark):
-    assert read_columns(save(f"Durée;b\n1;1{mark}200\n2;3{mark}400", "cp1252")).b.tolist() == [1200, 3400]
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman"])
+def test_a_thousands_mark_does_not_pass_for_a_letter_of_another_code_page(save, mark, encoding):
+    assert read_columns(save(f"Durée;b\n1;1{mark}200\n2;3{mark}400", encoding)).b.tolist() == [1200, 3400]
 
 
 @pytest.mark.parametrize(

@@ -282,3 +282,9 @@ def test_a_column_may_be_named_by_its_place(save):
 
 def test_an_index_of_rates_is_a_rate(save):
     assert inspect_file(save("date,Overnight index rate\n2020-01-13,2\n2020-01-14,2.1")).unit == "percent"
+
+
+@pytest.mark.parametrize("column", [None, "close"])
+def test_no_other_column_stands_in_for_a_close_that_cannot_be_read(save, column):
+    with pytest.raises(InputError, match="line 2: '7 pts' is not a number, so 'Close' cannot be read"):
+        inspect_file(save("Date,Close,Volume\n2020-01-13,7 pts,100\n2020-01-14,8 pts,120"), column)

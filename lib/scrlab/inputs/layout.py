@@ -336,7 +336,18 @@ def named(columns: Sequence[Column], wanted: str | None) -> list[Column]:
                     return found
     if found := [c for c in columns if heading(wanted) == f"column{c.index + 1}"]:
         return found
+    refuse_unread(columns[0], lambda name: heading(name) == heading(wanted))
     raise Absent(_ask(columns, f"has no column {wanted!r}"))
+
+
+def refuse_unread(neighbour: Column, meant: Callable[[str], bool]) -> None:
+    """The column that is meant may be there, and yet be no candidate since it holds no numbers."""
+    for header in neighbour.above[-1:]:
+        for j, name in enumerate(header.cells):
+            if j != neighbour.axis and meant(name):
+                row = next((row for row in neighbour.rows if not is_missing(row[j])), neighbour.rows[0])
+                cure = f"Correct it, or set {neighbour.table.option('column')} to another."
+                raise neighbour.table.bad_cell(row, j, f"is not a number, so {name!r} cannot be read. {cure}")
 
 
 def preferred(columns: Sequence[Column], *patterns: re.Pattern[str]) -> list[Column]:

@@ -140,7 +140,8 @@ def _read_long(
         raise too_many_rows(path, MAX_ROWS)
     texts = dict(sample)
     plain = np.array_equal(_parse([texts[line] for line in known], block), expected)
-    values, numbers = np.empty((len(body), len(block.columns))), []
+    values = np.empty((len(body), len(block.columns)))
+    numbers: list[int] = []
     for start in range(0, len(body), _CHUNK):
         chunk = body[start : start + _CHUNK]
         found = [number for number, _ in chunk]

@@ -16,9 +16,9 @@ from scrlab.inputs.dates import (
     unfold_months,
 )
 from scrlab.inputs.files import Source
-from scrlab.inputs.layout import Axis, Column, find_columns, named, only, preferred
+from scrlab.inputs.layout import Axis, Column, find_columns, named, only, preferred, refuse_unread
 from scrlab.inputs.table import Misfit, Size, Table
-from scrlab.inputs.words import DATE, phrases
+from scrlab.inputs.words import DATE, phrases, plain
 
 DATES = Axis("dates", "2006-12-29,3.725", is_date, DATE, lambda _: True)
 # The longest usual gap in days, and the observations in a year.
@@ -48,6 +48,8 @@ def choose_series(columns: Sequence[Column], wanted: str | None) -> Column:
     """The column that was named. Of a day's prices, the close, adjusted if that differs."""
     columns = named(columns, wanted)
     adjusted, close = preferred(columns, *PRICES), preferred(columns, _CLOSE, *PRICES)
+    if wanted is None and not any(map(_CLOSE.fullmatch, map(plain, close[0].names))):
+        refuse_unread(columns[0], lambda name: bool(_CLOSE.fullmatch(plain(name))))
     return only(close if adjusted[0].cells == close[0].cells else adjusted)
 
 

@@ -75,12 +75,17 @@ def _encodings(data: bytes) -> list[str]:
     if re.search(rb"[\xc1-\xfe]{3}", head):
         return ["utf-8", "cp1253", "latin-1"]
 
-    def lower_case_letters(encoding: str) -> int:
-        """In words only: one page's thousands mark or dash is another's accented letter."""
+    def likely_signs(encoding: str) -> int:
+        """Letters in words and marks in numbers: one page's thousands mark is another's accented letter."""
         letter = "[àáâãäçèéêíìîñòóôõöùúûüß]"
-        return len(re.findall(f"(?<=[A-Za-z]){letter}|{letter}[a-z]|[€£‰]", head.decode(encoding, "replace")))
+        return len(
+            re.findall(
+                f"(?<=[A-Za-z]){letter}|{letter}[a-z]|[€£‰]|\\d[\xa0\u2019]\\d",
+                head.decode(encoding, "replace"),
+            )
+        )
 
-    return ["utf-8", max(("cp1252", "mac-roman", "cp850"), key=lower_case_letters), "latin-1"]
+    return ["utf-8", max(("cp1252", "mac-roman", "cp850"), key=likely_signs), "latin-1"]
 
 
 def read_text(path: Path) -> str:
