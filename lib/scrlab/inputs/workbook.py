@@ -5,15 +5,16 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from scrlab.errors import InputError
-from scrlab.inputs.cells import Share, Stored, Unsaved
-from scrlab.inputs.table import Row, Table, listed, option
-from scrlab.inputs.text import SPARE_ROWS, read_bytes, too_many_rows
+from scrlab.inputs.cells import Share, Stored, Unsaved, is_number
+from scrlab.inputs.table import Row, Table, listed, option, spread
+from scrlab.inputs.text import SPARE_ROWS, read_bytes, split_lines, too_many_rows
 from scrlab.inputs.words import heading
 
 MAX_UNPACKED_BYTES = 200_000_000
@@ -60,8 +61,9 @@ def _check_archive(path: Path, members: Sequence[zipfile.ZipInfo]) -> None:
         )
 
 
-def _prepared(archive: zipfile.ZipFile) -> io.BytesIO:
-    """The workbook with a mark in each formula that has no result, which openpyxl would show as empty.
+def _prepared(archive: zipfile.ZipFile) -> tuple[io.BytesIO, int]:
+    """The workbook with a mark in each formula that has no result, which openpyxl would show as empty,
+    and the most rows with cells that any sheet has.
 
     Cells that hold only a style go too: EIOPA's cover has 300,000, and they take seconds to parse.
     """
@@ -81,14 +83,16 @@ def _prepared(archive: zipfile.ZipFile) -> io.BytesIO:
             prefix,
         )
 
+    longest = 0
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as prepared:
         for name in dict.fromkeys(archive.namelist()):
             part = archive.read(name)
             if name.startswith("xl/worksheets/"):
                 part = _EMPTY_CELL.sub(b"", part)
                 part = _FORMULA_CELL.sub(mark, part) if re.search(rb"[<:]f[ >]", part) else part
+                longest = max(longest, part.count(b"</c></row>"))
             prepared.writestr(name, part)
-    return copy
+    return copy, longest
 
 
 def _text(cell: Any) -> str:
@@ -122,6 +126,15 @@ def _rows(path: Path, sheet: Any, limit: int) -> tuple[Row, ...]:
     return tuple(rows)
 
 
+def _table(path: Path, key: str, rows: tuple[Row, ...]) -> Table:
+    """A CSV file that was opened with the wrong separator has each line in the first cell."""
+    if all(len(row.cells) == 1 for row in rows) and not any(is_number(row[0]) for row in spread(rows)):
+        with suppress(InputError):
+            if (table := split_lines(path, key, [(row.line, row[0]) for row in rows])).separator != " ":
+                return table
+    return Table(path, key, rows)
+
+
 def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator[Table]:
     """The sheet of that name, or else each visible sheet in turn that is not empty."""
     from openpyxl import load_workbook  # slow to import, and most files are text
@@ -129,9 +142,8 @@ def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator
     data = read_bytes(path)
     with _reading(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_archive(path, archive.infolist())
-        sheets = load_workbook(
-            _prepared(archive), read_only=True, data_only=True, keep_links=False
-        ).worksheets
+        prepared, longest = _prepared(archive)
+        sheets = load_workbook(prepared, read_only=True, data_only=True, keep_links=False).worksheets
     if sheet is None:
         chosen = [s for s in sheets if s.sheet_state == "visible"]
     else:
@@ -143,11 +155,13 @@ def read_sheets(path: Path, key: str, sheet: str | None, limit: int) -> Iterator
         raise InputError(f"{path} has no {'visible sheet' if sheet is None else f'sheet {sheet!r}'}. {cure}")
     empty = True
     for each in chosen:
+        if min(each.max_row or 0, longest) > limit + SPARE_ROWS:  # a declared size alone may be wrong
+            raise too_many_rows(path, limit)
         with _reading(path):
             rows = _rows(path, each, limit)
         if rows:
             empty = False
-            yield Table(path, key, rows, sheet=each.title)
+            yield replace(_table(path, key, rows), sheet=each.title)
     if empty:
         raise InputError(
             f"{path}: the sheet {chosen[0].title!r} is empty. {cure if len(sheets) > 1 else ''}".strip()
