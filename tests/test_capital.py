@@ -65,8 +65,8 @@ def test_for_a_linear_normal_loss_everything_has_its_closed_form(size):
     factors = [RiskFactor(name, "a thing", -3, 3) for name in model.proxy.factors]
     assert len(plots.values_figure(factors, points, values).axes) == size
     assert len(plots.coverage_figure(factors, points, scenarios.points).axes) == 2 * size
-    assert len(plots.surfaces_figure(factors, model.proxy, points).axes) == size * (size - 1) // 2 + 1
-    assert len(plots.residuals_figure(factors, points, values, model.proxy).axes[2].lines) == size
+    assert len(plots.surfaces_figure(factors, model.proxy, points).axes) == min(size * (size - 1) // 2, 6) + 1
+    assert len(plots.residuals_figure(factors, points, values, model.proxy).axes[2].lines) == min(size, 5)
     assert len(plots.aggregation_figure(factors, alone, total, risk).axes[0].patches) == size + 2
 
 

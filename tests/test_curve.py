@@ -21,8 +21,8 @@ YEARS = np.arange(1.0, 21)
 RATES = -0.004 + 0.03 * (1 - np.exp(-YEARS / 4)) - 0.0004 * YEARS
 
 
-def with_curve(folder, rates=RATES, **settings):
-    pd.DataFrame({"maturity": YEARS, "zero rate (%)": 100 * rates}).to_csv(folder / "c.csv", index=False)
+def with_curve(folder, rates=RATES, years=YEARS, **settings):
+    pd.DataFrame({"maturity": years, "zero rate (%)": 100 * rates}).to_csv(folder / "c.csv", index=False)
     curve = {"data.curve.file": folder / "c.csv", "data.curve.compounding": "annual"}
     return load_params("consistent", curve | {"market.displacement": 0.02} | settings)
 
@@ -82,12 +82,13 @@ def test_paths_that_start_in_a_year_keep_to_the_curve(tmp_path):
 
 
 def test_a_curve_of_the_model_itself_gives_back_its_price_of_risk(tmp_path):
-    prices = CIR(0.4, 0.03, 0.02).risk_neutral(-0.15).bond_price(YEARS, 0.025)
-    params = with_curve(tmp_path, prices ** (-1 / YEARS) - 1, **{"market.displacement": 0})
+    years = np.r_[0.02, 0.1, 0.25, 0.5, YEARS]  # yearly quotes alone do not tell the short rate
+    prices = CIR(0.4, 0.03, 0.02).risk_neutral(-0.15).bond_price(years, 0.025)
+    params = with_curve(tmp_path, prices ** (-1 / years) - 1, years, **{"market.displacement": 0})
     with pytest.warns(ScrlabWarning, match="takes the place of market.r0 and market.price_of_risk"):
         rates = calibrate_rates(params)
-    assert rates.price_of_risk == pytest.approx(-0.15, abs=0.005)
-    assert rates.r0 == pytest.approx(0.025, abs=0.001)
+    assert rates.r0 == pytest.approx(0.025, abs=1e-4)
+    assert rates.price_of_risk == pytest.approx(-0.15, abs=0.001)
 
 
 def test_a_market_is_stored_whole(tmp_path):

@@ -48,7 +48,9 @@ def read(folder, settings=None, **changed):
 def run(tmp_path_factory):
     """Files with other orders of rows and columns, row numbers, and a letter case of their own."""
     folder, given = tmp_path_factory.mktemp("external"), tables()
-    given["scenarios"] = given["scenarios"].sort_values(NAMES[0]).iloc[:, ::-1].rename(columns={"lapse": "LAPSE"})
+    given["scenarios"] = (
+        given["scenarios"].sort_values(NAMES[0]).iloc[:, ::-1].rename(columns={"lapse": "LAPSE"})
+    )
     files = saved(folder, **{name: frame.reset_index(names="Nr") for name, frame in given.items()})
     run_chain("external", files | {"external.ac0": 1.8, "external.one_year_rate": 0.03}, folder / "run")
     return folder
@@ -125,7 +127,9 @@ def test_a_damaged_proxy_is_refused(run, tmp_path, damage, message):
 def test_a_design_covers_the_scenarios_evenly_in_their_own_units(tmp_path):
     scenarios = tables()["scenarios"]
     saved(tmp_path, scenarios=scenarios)
-    done = scrlab("design", "external", "--points", 1024, "--set", "external.scenarios=scenarios.csv", cwd=tmp_path)
+    done = scrlab(
+        "design", "external", "--points", 1024, "--set", "external.scenarios=scenarios.csv", cwd=tmp_path
+    )
     design = pd.read_csv(io.StringIO(done.stdout))
     assert (list(design), len(design)) == (NAMES, 1024)
     assert ((design.min() < scenarios.min()) & (design.max() > scenarios.max())).all()
@@ -137,8 +141,13 @@ def test_one_factor_with_no_validation_or_ac0_runs_and_says_what_it_lacks(tmp_pa
     fitting, scenarios = (pd.DataFrame({"x": x}) for x in (np.linspace(-5, 5, 60), rng.standard_normal(1000)))
     files = saved(tmp_path, fitting=fitting.assign(y=7 + 3 * fitting.x), scenarios=scenarios)
     summary = run_chain("external", files | {"budget_pairs": 9000}, tmp_path / "run")
-    assert summary["scr"]["value"] == pytest.approx(3 * (scenarios.x.mean() - np.sort(scenarios.x)[5]), rel=1e-3)
-    assert summary["proxies"]["gam"] | {"validation": "untested", "validation_rmse": None} == summary["proxies"]["gam"]
+    assert summary["scr"]["value"] == pytest.approx(
+        3 * (scenarios.x.mean() - np.sort(scenarios.x)[5]), rel=1e-3
+    )
+    assert (
+        summary["proxies"]["gam"] | {"validation": "untested", "validation_rmse": None}
+        == summary["proxies"]["gam"]
+    )
     for text in ("external.ac0 is not set", "no proxy is validated", "makes no use of budget_pairs"):
         assert any(text in warning for warning in summary["warnings"])
 
@@ -180,7 +189,9 @@ def test_the_example_is_never_mixed_with_the_users_files(tmp_path):
 
 def test_a_gam_fits_factors_that_take_few_values():
     rng = np.random.default_rng(1)
-    points = np.column_stack([rng.integers(2, size=600), rng.integers(6, size=600), rng.random(600)]).astype(float)
+    points = np.column_stack([rng.integers(2, size=600), rng.integers(6, size=600), rng.random(600)]).astype(
+        float
+    )
     exact = points[:, 0] * points[:, 2] + np.sin(points[:, 1])
     values = exact + rng.normal(0, 0.05, 600)
     gam = select_gam(points, values, "abc", fit_pilot(points, values, "abc").weights)
@@ -192,7 +203,9 @@ def test_the_errors_of_independent_scenarios_match_the_normal_laws():
     scenarios, z = Scenarios.independent(losses[:, None]), stats.norm.ppf(0.995)
     mean, var, tvar = errors = outer_errors(losses, scenarios, 0.995)
     excess = (1 + z * z) * 0.005 - z * stats.norm.pdf(z) - (stats.norm.pdf(z) - z * 0.005) ** 2
-    exact = np.array([1, np.sqrt(0.995 * 0.005) / stats.norm.pdf(z), np.sqrt(excess) / 0.005]) / np.sqrt(400_000)
+    exact = np.array([1, np.sqrt(0.995 * 0.005) / stats.norm.pdf(z), np.sqrt(excess) / 0.005]) / np.sqrt(
+        400_000
+    )
     # The VaR's rests on 175 spacings, and so has a relative error of 7.5%.
     assert [mean, var, tvar] == pytest.approx(exact, rel=0.3)
     gaps = np.subtract(measures(losses, scenarios, 0.995), [0, z, stats.norm.pdf(z) / 0.005])

@@ -134,15 +134,15 @@ def test_only_the_thesiss_own_run_is_compared_with_it():
 
 
 def test_a_held_parameter_stays_while_the_rest_is_estimated():
-    rates, r0 = calibrate_rates(load("market.cir.a=0.5", "market.r0=0.02"))
-    assert (rates.model.a, r0, rates.fit.verdicts["b"]) == (0.5, 0.02, "identified")
+    rates = calibrate_rates(load("market.cir.a=0.5", "market.r0=0.02"))
+    assert (rates.model.a, rates.r0, rates.fit.verdicts["b"]) == (0.5, 0.02, "identified")
     assert 918 < rates.fit.loglik < 919.46
 
 
 def test_naming_data_sets_printed_parameters_aside():
     with pytest.warns(ScrlabWarning) as caught:
-        rates, r0 = calibrate_rates(
+        rates = calibrate_rates(
             load("data.rates.start=1987-01-01", "data.rates.end=2006-12-31", preset="thesis")
         )
     assert "set aside" in str(caught[0].message)
-    assert (rates.model.a, r0) == pytest.approx((0.334, 0.048), abs=1e-3)
+    assert (rates.model.a, rates.r0) == pytest.approx((0.334, 0.048), abs=1e-3)

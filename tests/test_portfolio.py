@@ -12,6 +12,7 @@ from scrlab import InputError, ScrlabWarning
 from scrlab.capital import nested_scr
 from scrlab.models import GompertzMakeham
 from scrlab.products import DynamicLapses
+from scrlab.products.model_points import present_values
 from scrlab.sampling import Law, sobol_scores
 from scrlab.workflow import load_params, load_product, run_method
 from scrlab.workflow.preflight import check_files, check_recipe
@@ -49,7 +50,9 @@ def test_one_row_equal_to_the_plan_gives_the_plans_pvfp(tmp_path, consistent):
     shared = ("premium", "loading", "fund_fee", "admin_cost", "guarantee_rate", "equity_weight", "lapse_rate")
     row = {"age": 39, "term": 20, "elapsed": -1, "count": 1000, "fund": 250, "guarantee": 250}
     row |= {key: getattr(plan, key) for key in shared}
-    ours = portfolio(tmp_path, row, **{"data.life_table.file": tmp_path / "q.csv", "factors.use": "s1, s2, s3, s4"})
+    ours = portfolio(
+        tmp_path, row, **{"data.life_table.file": tmp_path / "q.csv", "factors.use": "s1, s2, s3, s4"}
+    )
     points = consistent.scenarios(20, 1)
     assert ours.value(points, 50, 2).value == pytest.approx(consistent.value(points, 50, 2).value, rel=1e-10)
 
@@ -83,7 +86,10 @@ def test_a_policy_that_matures_within_the_year_is_a_put_on_that_years_return(tmp
 def test_expenses_are_an_annuity_on_the_survivors(tmp_path):
     row = {"fund": 0, "expense": 2, "lapse_rate": 0.05}
     product = portfolio(tmp_path, row, **{"portfolio.expense_inflation": 0.02})
-    q, years = 1.5 * GompertzMakeham(0.00022, 2.7e-6, 1.124).death_probability(np.arange(50, 59)), np.arange(10)
+    q, years = (
+        1.5 * GompertzMakeham(0.00022, 2.7e-6, 1.124).death_probability(np.arange(50, 59)),
+        np.arange(10),
+    )
     alive = 10 * np.r_[1, np.cumprod((1 - q) * 0.95)]
     market = product.market
     prices = market.cir.risk_neutral(market.price_of_risk).bond_price(years, market.r0)
@@ -109,18 +115,21 @@ def test_dynamic_lapses_follow_the_moneyness_between_floor_and_cap(tmp_path, gua
 
 
 def test_the_ledger_reconciles_and_adds_up_to_the_kernels_value(example):
-    from scrlab.products.model_points import present_values
-
     ledger = example.sample_ledger(3)
     opening = np.r_[example.policies["count"] @ example.policies.fund, ledger.reserve[:-1]]
     outgo = ledger.claims + ledger.admin_cost + ledger.reserve
     assert np.allclose(ledger.net_flow, opening + ledger.premiums + ledger.investment_income - outgo)
-    assert ledger.net_flow @ ledger.discount == pytest.approx(present_values(*example._projection(ORIGIN, 3, 0))[0])
+    assert ledger.net_flow @ ledger.discount == pytest.approx(
+        present_values(*example._projection(ORIGIN, 3, 0))[0]
+    )
 
 
 def test_the_equity_shock_has_the_law_of_a_simulated_year(example):
     year = example.market.simulate("P", 20_000, 1, 1).log_return[0, 0]
-    assert stats.ks_2samp(np.exp(year) / (1 + example.one_year_rate) - 1, example.scenarios(20_000, 2)[:, 4])[1] > 1e-3
+    assert (
+        stats.ks_2samp(np.exp(year) / (1 + example.one_year_rate) - 1, example.scenarios(20_000, 2)[:, 4])[1]
+        > 1e-3
+    )
 
 
 def test_scenarios_have_the_correlations_that_were_asked_for(example):
@@ -137,7 +146,9 @@ def test_a_law_has_its_mean_and_standard_deviation(kind, mean, sd):
 def test_seven_factors_give_the_scr_of_a_nested_run(example):
     # A twentieth of the model points keeps this quick. docs/portfolio.md has the comparison at full size.
     product = replace(example, policies=example.policies.iloc[::20])
-    params = load_params("portfolio", {"budget_pairs": 20_000, "scenarios": 2**16, "proxies.gam.splines": [12, 6]})
+    params = load_params(
+        "portfolio", {"budget_pairs": 20_000, "scenarios": 2**16, "proxies.gam.splines": [12, 6]}
+    )
     outcome, nested = run_method(product, params), nested_scr(product, 8192, 216, 1)
     scr = outcome.risks[outcome.best].scr
     assert abs(scr.value - nested.value) < 3 * np.hypot(scr.std_error, nested.std_error) < 0.15 * nested.value
@@ -151,13 +162,19 @@ def test_columns_that_a_file_lacks_come_from_the_parameters_with_a_warning(tmp_p
 
 
 def test_men_and_women_take_their_own_columns_of_a_life_table(tmp_path):
-    pd.DataFrame({"age": range(100), "qx male": 0.01, "qx female": 0.004}).to_csv(tmp_path / "q.csv", index=False)
-    product = portfolio(tmp_path, {}, {"sex": "F", "count": 1000}, **{"data.life_table.file": tmp_path / "q.csv"})
+    pd.DataFrame({"age": range(100), "qx male": 0.01, "qx female": 0.004}).to_csv(
+        tmp_path / "q.csv", index=False
+    )
+    product = portfolio(
+        tmp_path, {}, {"sex": "F", "count": 1000}, **{"data.life_table.file": tmp_path / "q.csv"}
+    )
     assert product.sample_ledger(1).deaths.iloc[0] == pytest.approx(10 * 0.01 + 1000 * 0.004)
 
 
 def test_a_life_table_that_ends_too_soon_names_the_line(tmp_path):
-    pd.DataFrame({"age": range(30, 56), "qx": np.linspace(0.001, 0.01, 26)}).to_csv(tmp_path / "q.csv", index=False)
+    pd.DataFrame({"age": range(30, 56), "qx": np.linspace(0.001, 0.01, 26)}).to_csv(
+        tmp_path / "q.csv", index=False
+    )
     with pytest.raises(InputError, match="line 3 needs death probabilities from age 50 to 59"):
         check_files(settings(tmp_path, {"age": 30}, {}, **{"data.life_table.file": tmp_path / "q.csv"}))
 
@@ -165,7 +182,10 @@ def test_a_life_table_that_ends_too_soon_names_the_line(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"correlations": [["s1", "s2", 0.9], ["s2", "s3", 0.9], ["s1", "s3", -0.9]]}, "among s1, s2, s3 contra"),
+        (
+            {"correlations": [["s1", "s2", 0.9], ["s2", "s3", 0.9], ["s1", "s3", -0.9]]},
+            "among s1, s2, s3 contra",
+        ),
         ({"use": ["s1", "s2"], "correlations": [[1, 0.2], [0.3, 1]]}, "both 0.2 and 0.3"),
         ({"use": ["s1", "s2"], "correlations": [[2, 0], [0, 1]]}, "from -1 to 1"),
         ({"correlations": [[1, 0], [0, 1]]}, "a row and a column for each"),

@@ -73,7 +73,7 @@ def test_results_of_a_newer_format_are_refused(tmp_path):
     ("use", "expected"),
     [
         (lambda p: p.market.hn_garch.lambda_, {"market.hn_garch.lambda"}),
-        (lambda p: p.adapts, {"method"}),
+        (lambda p: p.adapts, {"contract", "method"}),
         (lambda p: p.product.model_dump(), {"product."}),
         (lambda p: dict(p.nested), {"nested."}),
         (lambda p: p.nested == p.model_copy().nested, {"", "nested."}),

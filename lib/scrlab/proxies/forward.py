@@ -22,7 +22,6 @@ from scrlab.proxies.polynomial import OlsFit, fit_monomials, monomial
 from scrlab.proxies.regression import Step, check_sample, check_size
 from scrlab.proxies.smoothing import PenalisedFit
 
-_PATIENCE = 12  # monomials to try past the best model, since a useless term can open the way to a useful one
 _MOST_MONOMIALS, _MOST_SPLINES = 300, 1000  # coefficients, beyond which a search takes minutes
 _AT_A_TIME = 3  # GAM terms that may enter before the smoothing is chosen again; a third, of many candidates
 
@@ -35,12 +34,15 @@ def select_ols(
     weights: Array | None = None,
     degree: int = 8,
     criterion: Literal["cp", "robust_cp"] = "robust_cp",
+    patience: int = 12,
 ) -> OlsFit:
     """Add the monomial that lowers Cp most, again and again, and keep the model with the lowest Cp.
 
     With Q the orthonormalised, weighted columns, and e and sigma^2 from the largest model,
     Cp = (RSS + 2 sum_j sum_i Q_ij^2 v_i) / sigma^2 - N. Mallows takes v_i = sigma^2, which gives his 2p.
     The robust Cp takes v_i = e_i^2 N / (N - p), and so stays right where the weights misjudge the noise.
+
+    `patience` monomials are tried past the best model, since a useless term can open the way to a useful one.
     """
     weights = check_sample(points, values, factors, weights)
     root = np.sqrt(weights)
@@ -51,7 +53,7 @@ def select_ols(
     # A monomial is the sorted tuple of its factors' columns. Each candidate is kept orthogonal to the model.
     waiting: dict[tuple[int, ...], Array] = {(): root / linalg.norm(root)}
     scores: list[float] = []
-    while waiting and len(chosen) < most and (not scores or len(scores) - np.argmin(scores) <= _PATIENCE):
+    while waiting and len(chosen) < most and (not scores or len(scores) - np.argmin(scores) <= patience):
         gain = {key: (column @ residuals) ** 2 / (column @ column) for key, column in waiting.items()}
         best = max(gain, key=gain.__getitem__)
         new = waiting.pop(best)

@@ -42,7 +42,7 @@ def check_size(name: str, coefficients: int, rows: int) -> None:
     if rows < 2 * coefficients:
         raise InputError(
             f"The {name} has {coefficients} coefficients and needs twice as many fitting points, but has "
-            f"{rows:,}. Give it fewer terms, or more points: raise budget_pairs, or extend external.fitting."
+            f"{rows:,}. Raise budget_pairs, add to external.fitting, or give it fewer terms."
         )
 
 

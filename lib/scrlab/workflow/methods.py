@@ -95,7 +95,8 @@ def polynomial_fit(
     """The polynomial, by the search that proxies.ols asks for."""
     ols, sample = params.proxies.ols, (valued.points, valued.values, factors)
     if ols.search == "forward":
-        return select_ols(*sample, weights, ols.degree, ols.criterion)
+        # Over another system's wide and even design, whole degrees can be useless, and nothing corrects the SCR.
+        return select_ols(*sample, weights, ols.degree, ols.criterion, 12 if params.simulates else 80)
     return fit_ols(*sample, monomials(factors, ols.degree, ols.candidates), ols.max_nodes, weights)
 
 
