@@ -1,6 +1,7 @@
 # The default analysis: markets fitted to real US data, and arbitrage-free conventions.
 #
-# This file lists every key. Your own file needs only those that you change:
+# This file lists every key, but for those of the four companion works, which their own presets list.
+# Your own file needs only those that you change:
 #     scrlab run mine.yaml
 # or change one for a single run:
 #     scrlab run --set product.guarantee_rate=0.03
@@ -8,7 +9,8 @@
 
 format_version: 1
 seed: 2015                # every random number follows from it
-contract: null            # plan, portfolio or external. null: the one whose files are named, or else the plan
+contract: null            # plan, portfolio, participating, revaluable or external. null: by the files named, or plan
+study: null               # participating, revaluable, cppi or two_factor_vasicek: that notebook, in place of the five
 money_unit: null          # a label only. null: thousand euro, or for your own files "currency units"
 conventions: consistent   # consistent: free of arbitrage. published: as the thesis computed (docs/model.md)
 method: adaptive          # adaptive: spend the pairs where they decide the SCR. thesis: spread them over a box
@@ -58,13 +60,14 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
     unit: auto
 
 market:                   # null is estimated from the data; a number is held while the rest is estimated
+  rate_model: null        # null: cir, or vasicek for participating, or constant for revaluable
   cir:                    # the short rate: dr = a (b - r) dt + sigma sqrt(r) dW
     a: null               # speed of mean reversion, a year
     b: null               # long-run level
     sigma: null
   displacement: null      # CIR describes the rate plus this. null: 0, or enough to lift negative rates to 1%
   r0: null                # today's short rate. null: the curve's, or else the last one in the data
-  price_of_risk: null     # risk-neutral mean reversion is a + price_of_risk. null: from the curve, or else 0
+  price_of_risk: null     # for CIR, risk-neutral mean reversion is a + this. null: from the curve, or else 0
   curve:                  # Smith-Wilson beyond the liquid part of data.curve. null: as its file says, or else
     ufr: null             #     3.3%, the ultimate forward rate
     last_liquid: null     #     its longest maturity
@@ -77,6 +80,13 @@ market:                   # null is estimated from the data; a number is held wh
     beta: null
     gamma: null
   equity_drift: 0.04      # mu, a year. Under published conventions, also the one-year discount rate
+  vasicek:                # the participating contract's short rate: dr = kappa (xi - r) dt + sigma dW
+    kappa: null
+    xi: null
+    sigma: null
+  lognormal:              # the with-profit contracts' assets: dA / A = mu dt + sigma dW
+    mu: null
+    sigma: null
   correlation: 0.15       # between the daily surprises in rates and in equity
 
 product:                  # the plan: identical unit-linked policies, which start in a year's time. In thousand euro

@@ -3,25 +3,33 @@
 from scrlab.models.cir import CIR, fit_cir, implied_price_of_risk
 from scrlab.models.curve import SmithWilson, fit_smith_wilson
 from scrlab.models.estimation import Fit
+from scrlab.models.gaussian_market import GaussianMarket
 from scrlab.models.hn_garch import HestonNandi, fit_hn_garch
+from scrlab.models.lognormal import Lognormal, fit_lognormal
 from scrlab.models.market import DAYS_PER_YEAR, Market, Paths
 from scrlab.models.martingale import MartingaleTest, bond_test, equity_test
 from scrlab.models.mortality import GompertzMakeham
+from scrlab.models.vasicek import Vasicek, fit_vasicek
 
 __all__ = [
     "CIR",
     "DAYS_PER_YEAR",
     "Fit",
+    "GaussianMarket",
     "GompertzMakeham",
     "HestonNandi",
+    "Lognormal",
     "Market",
     "MartingaleTest",
     "Paths",
     "SmithWilson",
+    "Vasicek",
     "bond_test",
     "equity_test",
     "fit_cir",
     "fit_hn_garch",
+    "fit_lognormal",
     "fit_smith_wilson",
+    "fit_vasicek",
     "implied_price_of_risk",
 ]

@@ -84,6 +84,10 @@ class HestonNandi:
             special.ndtri(chances[kept]), start + width * steps[kept] / count
         )
 
+    def residuals(self, returns: Array, mu: float) -> Array:
+        """The surprises z."""
+        return self.filter(returns, mu)[1]
+
     def simulate(self, days: int, mu: float, seed: int) -> Array:
         """One series of daily log-returns."""
         h, returns = self.stationary_variance, []

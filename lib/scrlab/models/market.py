@@ -49,6 +49,11 @@ class Paths:
         return np.exp(np.cumsum(self.log_return, axis=0))
 
 
+def check_measure(measure: str) -> None:
+    if measure not in ("P", "Q"):
+        raise InputError(f"The measure is 'P' or 'Q', not {measure!r}.")
+
+
 @dataclass(frozen=True)
 class Market:
     """Real-world models of rates and equity, and what takes them to the risk-neutral measure Q."""
@@ -94,6 +99,42 @@ class Market:
         """The integral of the shift from today to `time`."""
         return np.log(self.unfitted_price(time) / self.bond_price(time)) - self.displacement * time
 
+    def step_bias(self, years: Array) -> Array:
+        """The relative error that the daily step leaves in simulated bond prices.
+
+        It is taken from the mean rate, b + (y0 - b) d^n after n steps with d = 1 - a dt, whose sum is compared
+        with the exact integral.
+        """
+        a, b = (q := self.cir.risk_neutral(self.price_of_risk)).a, q.b
+        d = 1 - a / DAYS_PER_YEAR
+        return np.abs((self.y0 - b) / a * (d * (1 - d ** (years * DAYS_PER_YEAR)) + np.expm1(-a * years)))
+
+    def by_measure(self) -> dict[str, dict[str, float]]:
+        """The figures that describe the market, under P and under Q."""
+        return {
+            measure: {
+                "Mean reversion a (stationary above 0)": cir.a,
+                "Long-run rate b": cir.b,
+                "Feller ratio 2ab / σ² (met from 1)": cir.feller_ratio,
+                "Persistence β + αγ² (stationary below 1)": garch.persistence,
+                "Long-run equity volatility, a year": math.sqrt(DAYS_PER_YEAR * garch.stationary_variance),
+            }
+            for measure, cir, garch in (
+                ("real world", self.cir, self.equity),
+                ("risk neutral", self.cir.risk_neutral(self.price_of_risk), self.equity.risk_neutral()),
+            )
+        }
+
+    @property
+    def description(self) -> str:
+        cir, volatility = self.cir, math.sqrt(DAYS_PER_YEAR * self.equity.stationary_variance)
+        return (
+            f"The short rate moves from {self.r0:.2%} toward {cir.b - self.displacement:.2%}"
+            f"{', before the shift' if self.curve else ''}, closing half the gap in {cir.half_life:.1f} years. "
+            f"Feller's condition {'holds' if cir.feller_ratio >= 1 else 'fails'}. "
+            f"Equity has a long-run volatility of {volatility:.1%} a year."
+        )
+
     def simulate(
         self,
         measure: Literal["P", "Q"],
@@ -116,13 +157,12 @@ class Market:
         constant yearly equity drift; without it, equity drifts at `equity_drift` under P and at the simulated
         short rate under Q.
         """
+        check_measure(measure)
         if measure == "Q":
             cir, equity = self.cir.risk_neutral(self.price_of_risk), self.equity.risk_neutral()
-        elif measure == "P":
+        else:
             cir, equity = self.cir, self.equity
             drift = self.equity_drift if drift is None else drift
-        else:
-            raise InputError(f"The measure is 'P' or 'Q', not {measure!r}.")
         dt = 1 / DAYS_PER_YEAR
         rates = np.full((2, pairs), self.y0 if start_rate is None else start_rate, dtype=float)
         inflow = np.full(pairs, cir.a * cir.b * dt * level_scale)

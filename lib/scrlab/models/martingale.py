@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scrlab.compute import Array
-from scrlab.models.market import DAYS_PER_YEAR, Market, Paths
+from scrlab.models.gaussian_market import GaussianMarket
+from scrlab.models.market import Market, Paths
 
 STD_ERRORS_ALLOWED = 4
 
@@ -34,18 +35,14 @@ def _compare(payoffs: Array, exact: Array, bias: Array | float) -> MartingaleTes
     return MartingaleTest(pairs.mean(axis=1), exact, error, STD_ERRORS_ALLOWED * error + bias)
 
 
-def bond_test(market: Market, paths: Paths) -> MartingaleTest:
+def bond_test(market: Market | GaussianMarket, paths: Paths) -> MartingaleTest:
     """E[v_T] against today's bond prices, on yearly Q paths from today.
 
-    Antithetic pairs are so precise here that the daily step shows. Its bias is taken from the mean rate,
-    b + (y0 - b) d^n after n steps with d = 1 - a dt, whose sum is compared with the exact integral.
+    Antithetic pairs are so precise here that a daily step shows, and with a constant rate even rounding does.
     """
-    years = np.arange(1, len(paths.rate_integral) + 1)
-    a, b = (q := market.cir.risk_neutral(market.price_of_risk)).a, q.b
-    d = 1 - a / DAYS_PER_YEAR
-    step_error = (market.y0 - b) / a * (d * (1 - d ** (years * DAYS_PER_YEAR)) + np.expm1(-a * years))
+    years = np.arange(1.0, len(paths.rate_integral) + 1)
     exact = market.bond_price(years)
-    return _compare(paths.discount, exact, exact * np.abs(step_error))
+    return _compare(paths.discount, exact, exact * (market.step_bias(years) + 1e-12))
 
 
 def equity_test(paths: Paths) -> MartingaleTest:

@@ -96,8 +96,10 @@ def paths_figure(first_year: Paths, later: Paths) -> Figure:
         axes.plot(years[:days], before, color=INK, linewidth=0.8)[0].set_label("Real world, P")
         for side, colour, label in ((0, BLUE, "Risk neutral, Q"), (1, ORANGE, "Its antithetic twin")):
             axes.plot(years[days:], after[:, side], color=colour, linewidth=0.8)[0].set_label(label)
+    if np.ptp(rates.get_ylim()) < 1e-3:  # a constant rate would show its rounding
+        rates.set_ylim(np.mean(rates.get_ylim()) - 1, np.mean(rates.get_ylim()) + 1)
     rates.set(title="Short rate", xlabel="Years from today", ylabel="Rate (% a year)")
-    equity.set(title="Equity", xlabel="Years from today", ylabel="Index (today = 100)")
+    equity.set(title="The risky asset", xlabel="Years from today", ylabel="Index (today = 100)")
     legend_above(figure, rates)
     return figure
 

@@ -80,7 +80,7 @@ def factor_label(factor: RiskFactor) -> str:
 
 def shock_label(factors: Sequence[RiskFactor]) -> str:
     """For an axis that all factors share."""
-    return "Relative shock" if factors[0].label else "Shock (std deviations)"
+    return "Shock" if factors[0].label else "Shock (std deviations)"
 
 
 def short(name: str, width: int = 22) -> str:

@@ -52,19 +52,20 @@ def coverage_figure(factors: Sequence[RiskFactor], design: Array, scenarios: Arr
 
 @styled
 def ledger_figure(ledger: pd.DataFrame, unit: str = UNIT) -> Figure:
-    """One policy, the portfolio and the insurer's profit, year by year."""
-    figure, (policy, lives, profit) = panels(3)
+    """One policy, the portfolio if there is one, and the insurer's profit, year by year."""
+    figure, (policy, *middle, profit) = panels(2 + ("in_force" in ledger))
     policy.plot(ledger.fund, color=BLUE, label="Fund")
     policy.plot(ledger.guarantee, "--", color=ORANGE, label="Guarantee")
     policy.set(title="One policy", ylabel=f"Closing value ({unit})")
-    lives.plot(ledger.in_force, color=BLUE)
-    lives.set(title="The portfolio", ylabel="Policies in force", ylim=(0, None))
+    for lives in middle:
+        lives.plot(ledger.in_force, color=BLUE)
+        lives.set(title="The portfolio", ylabel="Policies in force", ylim=(0, None))
     profit.bar(ledger.index, ledger.net_flow, color=SKY, label="Net flow")
     profit.plot(ledger.net_flow * ledger.discount, ".", color=INK, label="Discounted")
     profit.axhline(0, color=GREY, linewidth=0.8)
     profit.set(title="The insurer", ylabel=f"Profit ({unit})")
     profit.margins(y=0.25)
-    for axes in (policy, lives, profit):
+    for axes in (policy, *middle, profit):
         axes.set_xlabel("Year")
         axes.locator_params(axis="x", integer=True, nbins=5)
         thousands(axes.yaxis)

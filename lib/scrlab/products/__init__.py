@@ -3,10 +3,13 @@
 from scrlab.products.external import External
 from scrlab.products.model_points import DynamicLapses
 from scrlab.products.portfolio import Portfolio
-from scrlab.products.seam import Estimate, Exposure, Product, RiskFactor, factor_box, in_own_units
+from scrlab.products.seam import Contract, Estimate, Exposure, Product, RiskFactor, factor_box, in_own_units
+from scrlab.products.stress import AssetMix, Stress, Volumes
 from scrlab.products.unit_linked import Plan, UnitLinked
 
 __all__ = [
+    "AssetMix",
+    "Contract",
     "DynamicLapses",
     "Estimate",
     "Exposure",
@@ -15,7 +18,9 @@ __all__ = [
     "Portfolio",
     "Product",
     "RiskFactor",
+    "Stress",
     "UnitLinked",
+    "Volumes",
     "factor_box",
     "in_own_units",
 ]

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from scrlab.compute import Array, valuation_mapper
 from scrlab.errors import InputError
+from scrlab.models import GaussianMarket, Market, Paths
+from scrlab.products.stress import Stress, Volumes
 
 MAX_PAIRS = 2_000_000_000  # in one valuation: about half a day on one thread
 _CHUNK = 1024
@@ -77,6 +80,36 @@ class Product(Exposure, Protocol):
 
     def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
         """AC0 and its standard error."""
+
+
+class Contract(Product, Protocol):
+    """A product with all that the five notebooks show of it, beyond its SCR."""
+
+    @property
+    def market(self) -> Market | GaussianMarket: ...
+
+    @property
+    def risk_neutral_drift(self) -> float | None:
+        """None if the assets earn the short rate under Q, as they should."""
+
+    def unshocked_paths(self, pairs: int, seed: int) -> Paths:
+        """Yearly risk-neutral paths from today until the contract ends."""
+
+    def sample_ledger(self, seed: int) -> pd.DataFrame:
+        """The amounts on one unshocked risk-neutral path, a row a year.
+
+        For one policy it has `fund_return`, `fund`, `guarantee`, and any columns that end in `_benefit`. For them
+        all it has `reserve`, the insurer's `net_flow`, its `discount` factor, and any others, such as `in_force`.
+        """
+
+    def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
+        """Assets less the best estimate today, for each group of like policies. Unstressed, they add up to AC0.
+
+        The same `seed` gives the same random numbers under every stress.
+        """
+
+    def volumes(self, pairs: int, seed: int) -> Volumes:
+        """On the random numbers of `net_assets`."""
 
 
 def factor_box(factors: Sequence[RiskFactor]) -> tuple[Array, Array]:

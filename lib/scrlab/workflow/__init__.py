@@ -7,6 +7,7 @@ from scrlab.workflow.calibration import (
     build_market,
     calibrate_equity,
     calibrate_rates,
+    load_market,
     store_market,
 )
 from scrlab.workflow.chain import run_chain
@@ -29,7 +30,7 @@ from scrlab.workflow.methods import (
     run_method,
 )
 from scrlab.workflow.params import Params
-from scrlab.workflow.stage import Stage, continue_run, start_run
+from scrlab.workflow.stage import Stage, continue_run, start_run, start_study
 from scrlab.workflow.sweep import run_sweep
 from scrlab.workflow.thesis import beside_table_7_4, reproduces_thesis, thesis_comparison
 
@@ -54,6 +55,7 @@ __all__ = [
     "first_design",
     "gam_fit",
     "given_terms",
+    "load_market",
     "load_params",
     "load_product",
     "load_proxy",
@@ -72,6 +74,7 @@ __all__ = [
     "show_text",
     "spread_valuations",
     "start_run",
+    "start_study",
     "store_market",
     "thesis_comparison",
 ]

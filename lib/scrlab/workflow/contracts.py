@@ -1,6 +1,7 @@
 """From parameters and a market to the product."""
 
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,13 @@ import pandas as pd
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 from scrlab.inputs import LifeTable, read_life_table, read_policies
-from scrlab.models import GompertzMakeham, Market
-from scrlab.products import DynamicLapses, Plan, Portfolio, UnitLinked
-from scrlab.workflow.calibration import build_market, calibrate_equity, calibrate_rates
-from scrlab.workflow.loading import flatten, resolve_params
+from scrlab.models import GaussianMarket, GompertzMakeham
+from scrlab.products import Contract, DynamicLapses, Plan, Portfolio, UnitLinked
+from scrlab.workflow import cppi, participating, revaluable, two_factor_vasicek
+from scrlab.workflow.calibration import AnyMarket, load_market
+from scrlab.workflow.loading import flatten, load_params, resolve_params
 from scrlab.workflow.params import Params
+from scrlab.workflow.workspace import BUNDLE
 
 _AGES = 250  # the oldest age at the start, and the longest term after it
 # Keys under `product` that serve a portfolio whose file lacks the column.
@@ -27,51 +30,76 @@ _PLAN_ALONE = (
     "death_probabilities",
     "shock_variance",
 )
-_IDLE = {
-    "plan": ("portfolio", "factors", "external", "data.female_life_table"),
-    "portfolio": ("external", *(f"product.{key}" for key in _PLAN_ALONE)),
-    "external": (
-        *("conventions", "method", "budget_pairs", "scenarios", "adaptive", "data", "market", "product"),
-        *("portfolio", "factors", "nested", "validation.pairs", "validation.points"),
+_FILLED = (
+    "contract",
+    "study",
+    "money_unit",
+    "aim",
+    "market.rate_model",
+)  # their nulls follow from other keys
+_CHAIN = ("conventions", "method", "budget_pairs", "scenarios", "adaptive", "proxies", "validation", "nested")
+_UNIT_LINKED = (*_CHAIN, "data.rates", "data.equity", "data.curve", "data.life_table", "market", "product")
+_GAUSSIAN_ALONE = ("market.vasicek", "market.lognormal")
+# The groups of keys that a contract uses, and then those of their keys that it does not.
+_USES = {
+    "plan": (_UNIT_LINKED, _GAUSSIAN_ALONE),
+    "portfolio": (
+        (*_UNIT_LINKED, "portfolio", "factors", "data.female_life_table"),
+        (*_GAUSSIAN_ALONE, *(f"product.{key}" for key in _PLAN_ALONE)),
     ),
+    "external": (("external", "proxies", "validation"), ("validation.pairs", "validation.points")),
+}
+# Each has the groups of `KEYS` that it uses, and `check(params)`. Those of contracts also have `FACTOR_NAMES` and
+# `build(params, market)`.
+STUDY_MODULES: dict[str, Any] = {
+    "participating": participating,
+    "revaluable": revaluable,
+    "cppi": cppi,
+    "two_factor_vasicek": two_factor_vasicek,
 }
 
 
 def factor_names(params: Params) -> tuple[str, ...]:
     """Those of a contract that is valued here, before any market is calibrated."""
     if not params.simulates:
-        raise InputError(
-            "Another system values an external contract. Choose a plan or a portfolio to value here."
-        )
+        raise InputError("Another system values an external contract. Choose another preset to value here.")
+    if params.study not in (None, params.contract):
+        raise InputError(f"The study {params.study} has no contract to value. Choose another preset.")
+    if params.contract in STUDY_MODULES:
+        return STUDY_MODULES[params.contract].FACTOR_NAMES
     return params.factors.use if params.contract == "portfolio" else UnitLinked.FACTOR_NAMES
 
 
-def _changed(params: Params, *keys: str) -> list[str]:
-    """Those of the `keys`, and of the keys in those groups, that are not at their defaults."""
-    defaults, found = resolve_params([]), []
-    for key in keys:
-        ours, usual = (attrgetter(key)(each) for each in (params, defaults))
-        if hasattr(ours, "model_dump"):
-            pairs = zip(
-                *(flatten(each.model_dump(by_alias=True), f"{key}.") for each in (ours, usual)), strict=True
-            )
-            found += [name for (name, value), (_, default) in pairs if str(value) != str(default)]
-        elif ours != usual:
-            found.append(key)
-    return found
+def _changed(params: Params, *baselines: Params) -> list[str]:
+    """The keys that are not at their defaults, nor as in any of the `baselines`."""
+    usual = [dict(flatten(each.to_dict())) for each in (resolve_params([]), *baselines)]
+    return [key for key, value in flatten(params.to_dict()) if all(str(value) != str(u[key]) for u in usual)]
 
 
 def idle_warning(params: Params) -> list[str]:
     """A warning, or none, of keys that were changed though the run makes no use of them."""
-    keys = list(_IDLE[params.contract])
-    if params.simulates and not params.data.curve.file:
-        keys += ["data.curve", "market.curve"]
-    if params.contract == "plan":
-        keys.append("product.death_probabilities" if params.data.life_table.file else "product.age")
-    if params.contract == "portfolio" and params.data.life_table.file:
-        keys.append("portfolio.gompertz_makeham")
-    idle = ", ".join(_changed(params, *keys))
-    return [f"This run, with contract: {params.contract}, makes no use of {idle}."] if idle else []
+    name = params.study or params.contract
+    used, unused = _USES.get(name) or ((*STUDY_MODULES[name].KEYS, *(() if params.study else _CHAIN)), ())
+    if not params.data.curve.file:
+        unused += ("data.curve", "market.curve")
+    if name == "plan":
+        unused += ("product.death_probabilities" if params.data.life_table.file else "product.age",)
+    if name == "portfolio" and params.data.life_table.file:
+        unused += ("portfolio.gompertz_makeham",)
+
+    def among(key: str, groups: tuple[str, ...]) -> bool:
+        return f"{key}.".startswith(tuple(f"{group}." for group in groups))
+
+    # A study's preset may serve its chain too.
+    changed = (
+        _changed(params, load_params(BUNDLE / "params" / f"{name}.yaml"))
+        if params.study
+        else _changed(params)
+    )
+    used += ("seed", "confidence", *_FILLED)
+    idle = ", ".join(key for key in changed if not among(key, used) or among(key, unused))
+    which = "study" if params.study else "contract"
+    return [f"This run, with {which}: {name}, makes no use of {idle}."] if idle else []
 
 
 def build_plan(params: Params) -> Plan:
@@ -92,7 +120,12 @@ def model_points(params: Params) -> pd.DataFrame:
     """The portfolio's file, with every column that it lacks filled in."""
     source = params.portfolio.source
     read, name = read_policies(source), source.file and source.file.name
-    if overruled := _changed(params, *(f"product.{key}" for key in _SHARED if key in read)):
+    usual = resolve_params([]).product
+    if overruled := [
+        f"product.{key}"
+        for key in _SHARED
+        if key in read and getattr(params.product, key) != getattr(usual, key)
+    ]:
         warn(f"{name} has its own column for {', '.join(overruled)}, so the parameter has no effect.")
     filled = {"sex": "male", "elapsed": 0, "count": 1, "guarantee": read.fund, "premium": 0, "expense": 0}
     filled |= {key: getattr(params.product, key) for key in _SHARED if key not in read}
@@ -133,8 +166,10 @@ def _by_age(table: LifeTable) -> Array:
     return np.r_[np.full(table.first_age, np.nan), table.qx, beyond][:_AGES]
 
 
-def build_product(params: Params, market: Market) -> UnitLinked | Portfolio:
+def build_product(params: Params, market: AnyMarket) -> Contract:
     """The product of the parameters, in the calibrated market."""
+    if isinstance(market, GaussianMarket):
+        return STUDY_MODULES[params.contract].build(params, market)
     if params.contract == "plan":
         return UnitLinked(build_plan(params), market, params.conventions, params.product.shock_variance)
     policies, given, factors = model_points(params), params.portfolio, params.factors
@@ -142,9 +177,7 @@ def build_product(params: Params, market: Market) -> UnitLinked | Portfolio:
     return Portfolio(policies, qx, market, factors.laws, factors.matrix, lapses, given.expense_inflation)
 
 
-def load_product(params: Params) -> UnitLinked | Portfolio:
+def load_product(params: Params) -> Contract:
     """The product in its market, calibrated as the first notebook does it."""
     factor_names(params)
-    return build_product(
-        params, build_market(params, calibrate_rates(params), calibrate_equity(params).model)
-    )
+    return build_product(params, load_market(params))

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from scrlab.errors import InputError
 from scrlab.inputs.text import read_text
-from scrlab.workflow.params import FORMAT_VERSION, Params, fill_nulls
+from scrlab.workflow.params import FORMAT_VERSION, STUDIES, Params, fill_nulls
 from scrlab.workflow.workspace import BUNDLE, presets
 
 Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
@@ -123,16 +123,30 @@ def _unknown_key(key: str, known: Iterable[str]) -> str:
     return f"unknown key {key}. The nearest known one is {max(known, key=likeness)}."
 
 
-def load_params(name: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Params:
-    """The package's defaults, overlaid with a preset or file and then with `overrides` (dotted or nested)."""
+def check_overrides(overrides: Any) -> None:
     if not isinstance(overrides or {}, Mapping):
         raise InputError(f"overrides must map keys to values, as in {{'seed': 7}}, and is {overrides!r}.")
+
+
+def load_params(name: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Params:
+    """The package's defaults, overlaid with a preset or file and then with `overrides` (dotted or nested)."""
+    check_overrides(overrides)
     return resolve_params([*file_layers(locate(name, Path())), ("", Path(), overrides or {})])
+
+
+def _defaults() -> dict[str, Any]:
+    """default.yaml, and from each study's preset the keys that default.yaml does not have."""
+    values: dict[str, Any] = {}
+    for name in ("default", *STUDIES):
+        for key, value in flatten(_parse(read_text(BUNDLE / "params" / f"{name}.yaml"), f"{name}.yaml")):
+            values.setdefault(key, value)
+    values.pop("base", None)
+    return values
 
 
 def resolve_params(layers: Iterable[Layer]) -> Params:
     """The package's defaults, overlaid with each layer in turn."""
-    values = dict(flatten(_parse(read_text(BUNDLE / "params" / "default.yaml"), "default.yaml")))
+    values = _defaults()
     origins: dict[str, str] = {}
     for origin, folder, tree in layers:
         where = f"{origin}: " if origin else ""

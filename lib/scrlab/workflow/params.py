@@ -9,12 +9,20 @@ from scrlab.capital.measures import fewest_scenarios
 from scrlab.capital.scenarios import SCRAMBLES
 from scrlab.inputs import DateOrder, LifeUnit, RateUnit
 from scrlab.workflow.contract_params import ExternalParams, FactorParams, PortfolioParams, ProductParams
+from scrlab.workflow.cppi import CppiParams
+from scrlab.workflow.participating import ParticipatingParams
+from scrlab.workflow.revaluable import RevaluableParams
 from scrlab.workflow.sections import Day, FileParams, Section, Share, within
+from scrlab.workflow.two_factor_vasicek import TwoFactorParams, YieldParams
 from scrlab.workflow.workspace import BUNDLE
 
 FORMAT_VERSION = 1
 STAGES = ("01_calibrate", "02_simulate_shocks", "03_project_pvfp", "04_fit_proxies", "05_compare_scr")
 EXTERNAL_STAGES = ("03_read_valuations", *STAGES[3:])
+# Each has a notebook of its name in notebooks/studies, and a preset of its name with the defaults of its own keys.
+STUDIES = ("participating", "revaluable", "cppi", "two_factor_vasicek")
+_RATE_MODELS = {"participating": ("vasicek",), "revaluable": ("constant",)}  # the first is the default
+_USUAL_RATE_MODELS = ("cir",)
 
 
 ProxyChoice = Literal["best", "ols", "gam", "te"]
@@ -56,6 +64,7 @@ class DataParams(Section):
     curve: CurveFileParams
     life_table: LifeTableParams
     female_life_table: LifeTableParams
+    yields: YieldParams
 
 
 class CurveParams(Section):
@@ -79,7 +88,21 @@ class GarchParams(Section):
     gamma: Annotated[float, within(-10_000, 10_000)] | None
 
 
+class VasicekParams(Section):
+    kappa: Annotated[float, within(1e-3, 100)] | None
+    xi: Annotated[float, within(-0.1, 1)] | None
+    sigma: Annotated[float, within(1e-5, 0.2)] | None
+
+
+class LognormalParams(Section):
+    mu: Annotated[float, within(-0.5, 0.5)] | None
+    sigma: Annotated[float, within(1e-4, 1)] | None
+
+
 class MarketParams(Section):
+    rate_model: Literal["cir", "vasicek", "constant"]
+    vasicek: VasicekParams
+    lognormal: LognormalParams
     cir: CirParams
     displacement: Annotated[float, within(0, 0.2)] | None
     r0: Annotated[float, within(-0.1, 1)] | None
@@ -88,6 +111,10 @@ class MarketParams(Section):
     hn_garch: GarchParams
     equity_drift: Annotated[float, within(-0.5, 0.5)]
     correlation: Annotated[float, within(-1, 1)]
+
+    @property
+    def asset_model(self) -> str:
+        return "lognormal" if self.rate_model in ("vasicek", "constant") else "hn_garch"
 
 
 class AdaptiveParams(Section):
@@ -162,7 +189,8 @@ class Params(Section):
 
     format_version: Annotated[int, within(1, FORMAT_VERSION, whole=True)]
     seed: Annotated[int, within(0, 10**15, whole=True)]
-    contract: Literal["plan", "portfolio", "external"]
+    contract: Literal["plan", "portfolio", "participating", "revaluable", "external"]
+    study: Literal["participating", "revaluable", "cppi", "two_factor_vasicek"] | None
     money_unit: Annotated[str, Field(min_length=1, max_length=30)]
     conventions: Literal["published", "consistent"]
     method: Literal["adaptive", "thesis"]
@@ -177,6 +205,10 @@ class Params(Section):
     portfolio: PortfolioParams
     factors: FactorParams
     external: ExternalParams
+    participating: ParticipatingParams
+    revaluable: RevaluableParams
+    cppi: CppiParams
+    two_factor_vasicek: TwoFactorParams
     proxies: ProxyParams
     validation: ValidationParams
     nested: NestedParams
@@ -203,7 +235,7 @@ class Params(Section):
     @property
     def stages(self) -> tuple[str, ...]:
         """The notebooks of the run, in order."""
-        return STAGES if self.simulates else EXTERNAL_STAGES
+        return (self.study,) if self.study else STAGES if self.simulates else EXTERNAL_STAGES
 
     @property
     def design_pairs(self) -> int:
@@ -220,7 +252,15 @@ class Params(Section):
     def _check(self) -> Self:
         if not self.simulates:
             return self
-        if self.contract == "portfolio" and self.conventions == "published":
+        if self.market.rate_model not in (allowed := _RATE_MODELS.get(self.contract, _USUAL_RATE_MODELS)):
+            raise ValueError(
+                f"with contract: {self.contract}, set market.rate_model to {' or '.join(allowed)}"
+            )
+        if self.study in _RATE_MODELS and self.study != self.contract:
+            raise ValueError(
+                f"the study {self.study} needs its own contract; start from the preset {self.study}"
+            )
+        if self.contract != "plan" and self.conventions == "published":
             raise ValueError(
                 "the published conventions serve the thesis's plan alone; set conventions to consistent"
             )
@@ -256,7 +296,8 @@ def fill_nulls(values: dict[str, Any]) -> dict[str, Any]:
     search = values["proxies.ols.search"] or ("forward" if adapts or contract != "plan" else "subsets")
     suited = {
         "contract": contract,
-        "money_unit": "thousand euro" if contract == "plan" else "currency units",
+        "money_unit": "thousand euro" if contract == "plan" and not values["study"] else "currency units",
+        "market.rate_model": _RATE_MODELS.get(str(contract), _USUAL_RATE_MODELS)[0],
         "aim": values["confidence"],
         "scenarios": 2**18 if adapts else 25_000,
         "proxies.ols.search": search,

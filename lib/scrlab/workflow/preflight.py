@@ -10,7 +10,13 @@ from scrlab.products.portfolio import check_factors, check_model_points
 from scrlab.proxies import monomials
 from scrlab.proxies.regression import check_size
 from scrlab.proxies.stock_gam import check_stock_size
-from scrlab.workflow.contracts import build_plan, death_probabilities, factor_names, model_points
+from scrlab.workflow.contracts import (
+    STUDY_MODULES,
+    build_plan,
+    death_probabilities,
+    factor_names,
+    model_points,
+)
 from scrlab.workflow.curve import fit_curve
 from scrlab.workflow.external import read_external
 from scrlab.workflow.methods import given_terms
@@ -21,13 +27,17 @@ _MOST_POLICY_YEARS = 10**12  # on all paths of a run together: about an hour on 
 
 def check_recipe(params: Params) -> None:
     """Refuse a contract, proxies or validation points that do not fit each other or the budget."""
-    if not params.simulates:
+    if params.study:
+        STUDY_MODULES[params.study].check(params)
+    if params.study or not params.simulates:
         return
     if params.contract == "plan":
         with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
             build_plan(params)
-    else:
+    elif params.contract == "portfolio":
         check_factors(params.factors.laws, params.factors.matrix)
+    else:
+        STUDY_MODULES[params.contract].check(params)
     market, data = params.market, params.data
     if market.cir.a is not None and data.rates.source == Source() and not data.curve.file:
         CIR(market.cir.a, 1, 1).risk_neutral(market.price_of_risk or 0)
@@ -56,6 +66,8 @@ def check_recipe(params: Params) -> None:
 def check_files(params: Params) -> None:
     """Refuse files that cannot be read, or that ask too much. Their warnings are left for the notebooks to give."""
     with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
+        if params.study and params.study != params.contract:
+            return  # its own check has read them
         if not params.simulates:
             read_external(params)
             return

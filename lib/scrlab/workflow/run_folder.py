@@ -14,10 +14,10 @@ import numpy as np
 import yaml
 
 from scrlab.workflow.folder import Damaged, Folder, as_json
-from scrlab.workflow.params import EXTERNAL_STAGES, STAGES, Params
+from scrlab.workflow.params import EXTERNAL_STAGES, STAGES, STUDIES, Params
 from scrlab.workflow.provenance import digest, file_digest, software
 
-ALL_STAGES = tuple(sorted({*STAGES, *EXTERNAL_STAGES}))
+ALL_STAGES = tuple(sorted({*STAGES, *EXTERNAL_STAGES, *STUDIES}))
 # Of a finished run. They are written from the last to the first, and removed in this order.
 SIGNS = ("summary.json", "provenance.json", "report.html")
 

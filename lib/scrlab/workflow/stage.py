@@ -13,13 +13,13 @@ import pandas as pd
 from IPython import get_ipython
 
 from scrlab.errors import InputError, ScrlabWarning
-from scrlab.products import External, Portfolio, UnitLinked
+from scrlab.products import Contract, External
 from scrlab.sampling import stream
 from scrlab.workflow import display
 from scrlab.workflow.calibration import restore_market
 from scrlab.workflow.contracts import build_product
 from scrlab.workflow.export import ExportedProxy
-from scrlab.workflow.loading import load_params
+from scrlab.workflow.loading import check_overrides, load_params
 from scrlab.workflow.params import STAGES, Params
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.provenance import fingerprints, provenance, software, user_modules
@@ -51,7 +51,8 @@ class Stage:
         self._warnings: list[str] = []
         if name not in self._chain:
             raise InputError(
-                f"With contract: {params.contract}, a run has no {name}. Its notebooks are {', '.join(self._chain)}."
+                f"With {'study' if params.study else 'contract'}: {params.study or params.contract}, a run has no "
+                f"{name}. Its notebooks are {', '.join(self._chain)}."
             )
         self._check_earlier_stages(self._values)
         self._earlier = [text for stage in self._before for text in folder.read_stage(stage)["warnings"]]
@@ -63,6 +64,11 @@ class Stage:
     def _before(self) -> tuple[str, ...]:
         return self._chain[: self._chain.index(self.name)]
 
+    @property
+    def _prefix(self) -> str:
+        """Of its files' names: its number in the chain. A study has its folder to itself."""
+        return "" if self._given.study else f"{self.name[:2]}_"
+
     def seed(self, purpose: str) -> int:
         """The seed of this run's random stream for `purpose`."""
         return stream(self.params.seed, purpose)
@@ -73,7 +79,7 @@ class Stage:
         self._loaded.setdefault(stage, self._folder.read_stage(stage)["digest"])
         return self._folder.load(stage)
 
-    def product(self) -> UnitLinked | Portfolio | External:
+    def product(self) -> Contract | External:
         """The product, in the market that the first stage calibrated, or as it found it in another system's files."""
         found = self.load(self._chain[0])
         if not self.params.simulates:
@@ -96,14 +102,14 @@ class Stage:
 
     def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
         """Show a table with numbers in the format `spec`, or that of their column; keep it in full for tables/."""
-        self._files[f"tables/{self.name[:2]}_{name}.csv"] = display.to_csv(frame).encode()
+        self._files[f"tables/{self._prefix}{name}.csv"] = display.to_csv(frame).encode()
         display.show_table(frame, spec, columns)
 
     def figure(self, name: str, figure: "Figure") -> None:
         """Show a figure, and keep it for figures/."""
         from scrlab.plots import to_png
 
-        png = self._files[f"figures/{self.name[:2]}_{name}.png"] = to_png(figure)
+        png = self._files[f"figures/{self._prefix}{name}.png"] = to_png(figure)
         display.show_png(png, name)
 
     def export(self, name: str, proxy: ExportedProxy) -> None:
@@ -171,6 +177,19 @@ def start_run(
     folder = _folder(run_dir)
     with folder.claimed():
         return Stage(name, folder, checked)
+
+
+def start_study(
+    name: str, params: str | Path, overrides: Mapping[str, Any] | None, run_dir: str | Path | None
+) -> Stage:
+    """Open a study, which is a run of one notebook. With no `run_dir`, it goes to outputs/studies/NAME.
+
+    The summary that it passes to `finish` needs an `answer` in a few sentences, and a `headline`, which a sweep
+    draws: its `label` and `unit`, and its `value` with the `low` and `high` ends of a 95% interval.
+    """
+    check_overrides(overrides)
+    folder = outputs_folder() / "studies" / name if run_dir is None else run_dir
+    return start_run(params, {**(overrides or {}), "study": name}, folder, name)
 
 
 def continue_run(name: str, run_dir: str | Path | None) -> Stage:

@@ -32,16 +32,19 @@ _VERDICTS = {
 
 
 def caveat(summary: Mapping[str, Any]) -> str:
-    return _COVERAGE[summary["method"]]
+    return summary["answer"] if "study" in summary else _COVERAGE[summary["method"]]
 
 
 def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
     """Merge what the stages have to say."""
     summary: dict[str, Any] = {"scrlab_version": __version__}
-    summary |= params.model_dump(include={"seed", "contract", "money_unit", "confidence", "aim"})
-    summary |= (
-        params.model_dump(include={"conventions", "method"}) if params.simulates else {"method": "external"}
-    )
+    summary |= params.model_dump(include={"seed", "money_unit", "confidence"})
+    if params.study:
+        summary["study"] = params.study
+    elif params.simulates:
+        summary |= params.model_dump(include={"contract", "aim", "conventions", "method"})
+    else:
+        summary |= params.model_dump(include={"contract", "aim"}) | {"method": "external"}
     records = {stage: folder.read_stage(stage) for stage in params.stages}
     for record in records.values():
         summary = _merge(summary, record["summary"])
@@ -49,7 +52,7 @@ def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
         params
     )
     summary["stages"] = list(records)
-    summary["seconds"] = {stage[3:]: record["seconds"] for stage, record in records.items()}
+    summary["seconds"] = {stage.lstrip("0123456789_"): record["seconds"] for stage, record in records.items()}
     return summary
 
 
@@ -63,8 +66,21 @@ def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     return {**old, **new, **shared}
 
 
+def headline_format(*values: float) -> str:
+    """For a study's figure, which may be an amount or a tiny probability."""
+    return money_format(*values) if max(map(abs, values), default=1) >= 100 else ".4g"
+
+
 def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     """What, how much, and a remark."""
+    if "study" in summary:
+        lead = summary["headline"]
+        value, low, high = (
+            format(lead[key], headline_format(lead["value"])) for key in ("value", "low", "high")
+        )
+        return [
+            (lead["label"], value, lead["unit"] + (f"; 95% interval {low} to {high}" if low != high else ""))
+        ]
     scr, aggregation, proxies = summary["scr"], summary["aggregation"], summary["proxies"]
     money, error = money_format(scr["value"]), summary["ac0_std_error"]
 

@@ -24,7 +24,8 @@ def outputs_folder() -> Path:
 def notebook_path(name: str) -> Path:
     """A stage's notebook. Those of the other chains lie one folder down."""
     folder = (workspace() or BUNDLE) / "notebooks"
-    return folder / ("external" if name == "03_read_valuations" else "") / f"{name}.ipynb"
+    inner = "external" if name == "03_read_valuations" else "" if name[0].isdigit() else "studies"
+    return folder / inner / f"{name}.ipynb"
 
 
 def presets(packaged_only: bool = False, kind: str = "params") -> dict[str, Path]:

@@ -1,0 +1,109 @@
+"""Vasicek's short rate and a lognormal asset together. Every step is exact, however long.
+
+    dr = kappa (xi - r) dt + sigma_r dW,        dA / A = drift dt + sigma_A (rho dW + sqrt(1 - rho^2) dZ)
+
+The drift is mu under P, and the short rate under Q.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrlab.compute import Array
+from scrlab.models.lognormal import Lognormal
+from scrlab.models.market import DAYS_PER_YEAR, Paths, check_measure
+from scrlab.models.vasicek import Vasicek
+from scrlab.sampling import normal_draws
+
+
+@dataclass(frozen=True)
+class GaussianMarket:
+    rates: Vasicek
+    r0: float
+    price_of_risk: float
+    asset: Lognormal
+    correlation: float
+
+    @classmethod
+    def flat(cls, rate: float, asset: Lognormal) -> "GaussianMarket":
+        """The market in which the short rate never moves."""
+        return cls(Vasicek(1.0, rate, 0.0), rate, 0.0, asset, 0.0)
+
+    @property
+    def pricing_rates(self) -> Vasicek:
+        """The short rate's model under Q."""
+        return self.rates.risk_neutral(self.price_of_risk)
+
+    def bond_price(self, maturity: ArrayLike) -> Array:
+        """P(0, T)."""
+        return self.pricing_rates.bond_price(maturity, self.r0)
+
+    def step_bias(self, years: Array) -> Array:
+        """The relative error of simulated bond prices: none."""
+        return np.zeros(len(years))
+
+    def step_root(self, dt: float = 1.0) -> Array:
+        """The matrix that turns three independent standard normals into a step's surprises, under P or Q.
+
+        Its rows are those in the closing rate, in the rate's integral, and in the asset's log-return.
+        """
+        kappa, rho = self.rates.kappa, self.correlation
+        b, b2 = float(self.rates.duration(dt)), float(self.rates.duration(2 * dt)) / 2
+        shared = (dt - b) / kappa / math.sqrt(dt)
+        own = math.sqrt(max((dt - 2 * b + b2) / kappa**2 - shared**2, 0))  # rounding alone can go below 0
+        w, integral, z = np.array([[math.sqrt(dt), 0, 0], [shared, own, 0], [0, 0, math.sqrt(dt)]])
+        rows = np.array([w - kappa * integral, integral, rho * w + math.sqrt(1 - rho**2) * z])
+        return rows * np.array([[self.rates.sigma], [self.rates.sigma], [self.asset.sigma]])
+
+    def by_measure(self) -> dict[str, dict[str, float]]:
+        """The figures that describe the market, under P and under Q."""
+        return {
+            measure: {
+                "Long-run rate": rates.xi,
+                "Its standard deviation in the long run": rates.sigma / math.sqrt(2 * rates.kappa),
+                "Drift of the asset today": drift,
+                "Its volatility, a year": self.asset.sigma,
+            }
+            for measure, rates, drift in (
+                ("real world", self.rates, self.asset.mu),
+                ("risk neutral", self.pricing_rates, self.r0),
+            )
+        }
+
+    @property
+    def description(self) -> str:
+        rate = f"stays at {self.r0:.2%}"
+        if self.rates.sigma:
+            half_life = math.log(2) / self.rates.kappa
+            rate = f"moves from {self.r0:.2%} toward {self.rates.xi:.2%}, closing half the gap in {half_life:.1f} years"
+        asset = f"a drift of {self.asset.mu:.2%} and a volatility of {self.asset.sigma:.2%} a year"
+        return f"The short rate {rate}. The assets have {asset}."
+
+    def simulate(
+        self,
+        measure: Literal["P", "Q"],
+        pairs: int,
+        periods: int,
+        seed: int,
+        *,
+        days: int = DAYS_PER_YEAR,
+        first: int = 0,
+        start_year: float = 0.0,
+        start_rate: float | Array | None = None,
+        drift: float | Array | None = None,
+    ) -> Paths:
+        """Antithetic pairs, as `Market.simulate` gives them. Nothing here depends on `start_year`."""
+        check_measure(measure)
+        rates, dt = self.rates if measure == "P" else self.pricing_rates, days / DAYS_PER_YEAR
+        drift = self.asset.mu if measure == "P" and drift is None else drift
+        scores = normal_draws(seed, pairs, 2 * periods, first).reshape(periods, 4, 1, pairs)[:, :3]
+        closing, integral, surprise = np.einsum("ij,tjsp->itsp", self.step_root(dt), scores) * [[1], [-1]]
+        gap = np.full((2, pairs), self.r0 if start_rate is None else start_rate) - rates.xi
+        for period in range(periods):
+            integral[period] += rates.xi * dt + gap * rates.duration(dt)
+            gap = gap * math.exp(-rates.kappa * dt) + closing[period]
+        carry = integral if drift is None else drift * dt
+        return Paths(integral, carry - self.asset.sigma**2 * dt / 2 + surprise, rates.xi + gap)

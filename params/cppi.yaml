@@ -1,0 +1,5 @@
+format_version: 1
+study: cppi
+
+cppi:
+  multiplier: 5
