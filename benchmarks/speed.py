@@ -5,28 +5,22 @@ Arguments choose among the `PARTS`.
 """
 
 import importlib.util
-import multiprocessing
 import os
 import platform
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, count
 from pathlib import Path
-from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import psutil
 
+from measure import Row, best_of, faster, on_threads, whole_run
 from scrlab.proxies import fit_gam
 from scrlab.workflow import first_design, given_terms, load_params, load_product
 
@@ -37,31 +31,6 @@ POINTS, NAMES = first_design(PRODUCT, PARAMS), list(PRODUCT.FACTOR_NAMES)
 TERMS = given_terms(PARAMS, NAMES)
 THESIS_VALUATIONS = 6.1  # of 25,000 pairs: the fitting points, AC0, and 41 points of 2,500 pairs
 GB = 1e9
-
-
-class Row(NamedTuple):
-    work: str
-    ours: str
-    peer: str
-    result: str
-    target: str
-    met: bool | None  # None if the peer is missing
-
-
-def best_of(turns: int, work: Callable[[], Any]) -> float:
-    times = []
-    for _ in range(turns):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
-
-
-def on_threads(threads: int, measure: Callable[[], float]) -> float:
-    """Run `measure` in a new process, since the number of threads is read at import."""
-    limits = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
-    with patch.dict(os.environ, limits), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure).result()
 
 
 def our_valuation() -> float:
@@ -99,31 +68,6 @@ def pygam_prediction(values: np.ndarray, scenarios: np.ndarray) -> float:
     model = stock_model(TERMS, len(NAMES), 0.6).fit(stock_features(POINTS, TERMS), values)
     chunks = np.array_split(stock_features(scenarios, TERMS), 40)
     return best_of(1, lambda: [model.predict(chunk) for chunk in chunks])
-
-
-def whole_run(folder: Path, *settings: str, preset: str = "thesis") -> tuple[float, float]:
-    """The seconds of `scrlab run` into a new folder, and the peak of its processes' memory together."""
-    command = [sys.executable, "-m", "scrlab", "run", preset, "--out", tempfile.mkdtemp(dir=folder)]
-    started, peak = time.perf_counter(), 0
-    options = (f"--set={setting}" for setting in settings)
-    with tempfile.TemporaryFile("w+") as log:
-        run = psutil.Popen([*command, *options], stdout=log, stderr=log)
-        while run.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [run, *run.children(recursive=True)]))
-            time.sleep(0.02)
-        log.seek(0)
-        assert run.returncode == 0, log.read()
-    return time.perf_counter() - started, peak
-
-
-def faster(work: str, ours: float, name: str, peer: float | None, least: float) -> Row:
-    target = f"{least:g}x or more"
-    if peer is None:
-        return Row(work, f"{ours:.2f} s", f"{name}: not installed", "", target, None)
-    return Row(
-        work, f"{ours:.2f} s", f"{name}: {peer:.2f} s", f"{peer / ours:.1f}x", target, peer >= least * ours
-    )
 
 
 def rows(folder: Path) -> Iterator[Row]:
