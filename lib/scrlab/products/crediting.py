@@ -1,0 +1,177 @@
+"""The participating contract's yearly rule, and the kernel that follows it along risk-neutral paths.
+
+G  = A- - A                     the year's market earnings
+L' = L + max(g L, delta y G)    the policyholders' account
+d  = max(y G - (L' - L), 0)     the dividend: book earnings that were not credited
+c  = max(L' - A-, 0)            the injection by which shareholders cover a deficit
+A' = A- - d + c
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import float32 as f32
+
+from scrlab.compute import Array, compiled, inlined, source_stamp
+from scrlab.errors import InputError
+from scrlab.models import GaussianMarket
+from scrlab.sampling import normals
+from scrlab.sampling.normals import LANES, box_muller, next_word, seed_lanes
+
+__all__ = ["Position", "Terms", "present_values"]
+
+
+def _credit(assets: Any, account: Any, earnings: Any, g: Any, delta: Any, y: Any) -> tuple[Any, Any, Any]:
+    """L', d and c, for arrays and for the kernel's single numbers alike. `assets` is A-."""
+    interest = np.maximum(g * account, delta * y * earnings)
+    account = account + interest
+    return account, np.maximum(y * earnings - interest, f32(0)), np.maximum(account - assets, f32(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """The balance sheet just after a year's payments, and the short rate: an entry for each scenario."""
+
+    assets: Array
+    account: Array
+    rate: Array
+    paid: Array  # to the shareholders: dividend less injection
+
+    def __len__(self) -> int:
+        return len(self.assets)
+
+    def __getitem__(self, rows: Any) -> "Position":
+        return Position(self.assets[rows], self.account[rows], self.rate[rows], self.paid[rows])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A single premium that earns interest until the term. Rates and shares are decimals."""
+
+    term: int  # years
+    guarantee_rate: float  # g
+    participation: float  # delta
+    book_share: float  # y
+    account: float  # L0
+    reserve: float  # R0
+
+    @property
+    def assets(self) -> float:
+        return self.account + self.reserve
+
+    @property
+    def rule(self) -> tuple[float, float, float]:
+        return self.guarantee_rate, self.participation, self.book_share
+
+    def settle(self, assets: Any, account: Any, fund_return: Any, rate: Any) -> Position:
+        """Close a year that opened with `assets` and `account`, and ends at the short rate `rate`."""
+        earnings = assets * fund_return
+        account, dividend, injection = _credit(assets + earnings, account, earnings, *self.rule)
+        return Position(assets + earnings - dividend + injection, account, rate, dividend - injection)
+
+
+def present_values(
+    terms: Terms,
+    market: GaussianMarket,
+    start: Position,
+    shifts: Array,
+    paths: int,
+    seed: int,
+    first: int = 0,
+    sign: int = 1,
+    unbooked: float = 0.0,
+) -> Array:
+    """What the shareholders' stake is worth on `paths` paths from each position, shaped (2, positions, paths):
+
+        policyholders' view   paid + A - D_T L_T
+        shareholders' view    paid + sum_t D_t (d_t - c_t) + D_T (A_T - L_T)
+
+    `shifts` has an entry for each year, which is added to the rate's integral. The paths are numbers `first`,
+    `first + 1`, ... of `market.simulate("Q", ...)`; a `sign` of -1 gives their twins. `unbooked` is a part of the
+    assets that the first year still counts as earnings.
+    """
+    rates, unit = market.pricing_rates, terms.assets
+    root = sign * market.step_root()
+    moves = (*root[0, :2], *root[1, :2], root[2, 0], root[2, 2], math.exp(-rates.kappa), rates.duration(1))
+    constants = np.array([*moves, market.asset.sigma**2 / 2, *terms.rule, unbooked / unit], f32)
+    state = np.array([start.assets / unit, start.account / unit, start.rate - rates.xi], f32)
+    out = np.empty((2, len(start), paths))
+    _project(seed, first, paths, constants, (rates.xi + shifts).astype(f32), state, out.reshape(2, -1))
+    if not np.isfinite(out).all():
+        raise InputError("The simulation overflowed. Use a shorter term, or smaller shocks or volatilities.")
+    out *= unit
+    out += np.array([start.paid + start.assets, start.paid])[:, :, None]
+    return out
+
+
+@inlined
+def _exp(x: f32) -> f32:
+    """2^n e^t with |t| <= ln(2) / 2, by a series, because a call to libm would stop vectorisation."""
+    n = np.floor(x * f32(1 / math.log(2)) + f32(0.5))
+    t = x - n * f32(math.log(2))
+    tail = f32(1 / 24) + t * (f32(1 / 120) + t * (f32(1 / 720) + t * f32(1 / 5040)))
+    series = f32(1) + t * (f32(1) + t * (f32(1 / 2) + t * (f32(1 / 6) + t * tail)))
+    # At its two limits the exponent's field spells zero and infinity.
+    field = np.int32(min(max(n + f32(127), f32(0)), f32(255)))
+    return series * np.int32(field << np.int32(23)).view(f32)
+
+
+_credit_lane = inlined(_credit)
+# Rows of a block's working memory. One flat array with constant offsets lets LLVM see that none overlap.
+W, V, Z, ASSETS, ACCOUNT, GAP, PAID, END = (row * LANES for row in range(8))
+
+
+def _build_kernel(generator_stamp: int) -> Any:
+    @compiled
+    def project(
+        seed: int, first: int, paths: int, constants: Array, levels: Array, start: Array, out: Array
+    ) -> int:
+        """Fill `out` with -D_T L_T, and with the present value of all that the shareholders get.
+
+        The rule scales with money, so amounts are discounted year by year. They stay near 1, where float32 will do.
+        """
+        rate_w, rate_v, sum_w, sum_v, asset_w, asset_z, decay, duration, drag, g, delta, y, gain = constants
+        block, row, left = np.zeros(END, f32), 0, paths
+        for begin in range(0, out.shape[1], LANES):
+            used = min(LANES, out.shape[1] - begin)
+            state = seed_lanes(seed, first + begin)
+            for lane in range(used):
+                block[ASSETS + lane], block[ACCOUNT + lane] = start[0, row], start[1, row]
+                block[GAP + lane], block[PAID + lane] = start[2, row], 0
+                row, left = (row, left - 1) if left > 1 else (row + 1, paths)
+            for year in range(len(levels)):
+                level, unbooked = levels[year], gain if year == 0 else f32(0)
+                for lane in range(LANES):
+                    word = next_word(state, lane)
+                    block[W + lane], block[V + lane] = box_muller(word, next_word(state, lane))
+                for lane in range(LANES):
+                    word = next_word(state, lane)
+                    block[Z + lane] = box_muller(word, next_word(state, lane))[0]
+                for lane in range(LANES):
+                    w, v, gap, opening = (
+                        block[W + lane],
+                        block[V + lane],
+                        block[GAP + lane],
+                        block[ASSETS + lane],
+                    )
+                    discount = _exp(-(level + duration * gap + sum_w * w + sum_v * v))
+                    assets = opening * _exp(asset_w * w + asset_z * block[Z + lane] - drag)
+                    earnings = assets - discount * (opening - unbooked)
+                    account, dividend, injection = _credit_lane(
+                        assets, discount * block[ACCOUNT + lane], earnings, g, delta, y
+                    )
+                    block[ASSETS + lane] = assets - dividend + injection
+                    block[ACCOUNT + lane] = account
+                    block[GAP + lane] = decay * gap + rate_w * w + rate_v * v
+                    block[PAID + lane] += dividend - injection
+            for lane in range(used):
+                out[0, begin + lane] = -block[ACCOUNT + lane]
+                out[1, begin + lane] = block[PAID + lane] + (block[ASSETS + lane] - block[ACCOUNT + lane])
+        return generator_stamp
+
+    return project
+
+
+_project = _build_kernel(source_stamp(normals))
