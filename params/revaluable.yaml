@@ -5,6 +5,9 @@
 
 format_version: 1
 contract: revaluable
+budget_pairs: 1000000           # a pair is cheap here, and noisy: each year's floor is an option of its own
+validation: {pairs: 25000}
+nested: {pairs: 5832}
 
 market:
   r0: 0.03                      # the risk-free force of interest, which never moves

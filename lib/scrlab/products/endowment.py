@@ -14,7 +14,7 @@ from scipy import special
 from scrlab.compute import Array
 from scrlab.errors import InputError
 
-__all__ = ["Endowment", "Exits", "Projection", "expected_exits", "project"]
+__all__ = ["Endowment", "Exits", "Projection", "expected_exits", "project", "pure_endowment"]
 
 
 @dataclass(frozen=True)
@@ -171,3 +171,8 @@ def project(policy: Endowment, rates: Array, exits: Exits, expense_level: ArrayL
         sums * exits.deaths + policy.surrender_share * reserves * exits.surrenders,
         reserves * exits.closing,
     )
+
+
+def pure_endowment(sum_insured: float, rates: Array, force: float, mortality: ArrayLike) -> Array:
+    """C x revaluation x discount x survival: the value of a paid-up sum that is due on survival alone."""
+    return sum_insured * np.prod((1 + rates) * np.exp(-force) * (1 - np.asarray(mortality)), axis=-1)

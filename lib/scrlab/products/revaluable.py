@@ -172,13 +172,11 @@ class Revaluable:
         return np.array([self.capital * (1 + self.mix.change(stress)) - self.best_estimate(stress)])
 
     def volumes(self, pairs: int, seed: int) -> Volumes:
-        """The business runs off as its expected reserve does, taken just after each premium."""
+        """The business runs off as the policies in force do: the reserve starts at 0, and could not scale it."""
         policy, total = self.policy, self.best_estimate()
         guaranteed = self.best_estimate(rates=np.full(policy.term, float(policy.minimum_rate)))
-        reserves = np.r_[0, self.expected(self.mean_revaluation()).reserve[:-1]]
-        held = reserves + policy.net_premium * self.exits().opening
         return Volumes(
-            held / held.max(),
+            self.exits().opening / self.policies,
             guaranteed=guaranteed,
             discretionary=total - guaranteed,
             capital_at_risk=max(self.policies * policy.sum_insured - total, 0.0),

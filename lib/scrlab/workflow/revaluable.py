@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = ["FACTOR_NAMES", "KEYS", "RevaluableParams", "build", "check"]
 
-KEYS = ("revaluable", "data.equity", "data.life_table", "market.lognormal", "market.r0")
+KEYS = ("revaluable", "data.equity", "data.life_table", "market.lognormal", "market.r0", "standard_formula")
 FACTOR_NAMES = Revaluable.FACTOR_NAMES
 
 _Rate = Annotated[float, within(0, 0.1)]
