@@ -167,6 +167,27 @@ nested:                   # the SCR with no proxy at all, as a benchmark: about 
   scenarios: 32768
   pairs: 648              # in those scenarios that screening leaves near the quantile
 
+standard_formula:         # the regulator's own SCR, beside ours (docs/standard_formula.md)
+  enabled: true
+  regime: 2016            # or 2027, for the rules from 30 January 2027
+  pairs: 8000             # under each stress, on top of budget_pairs
+  symmetric_adjustment: 0 # added to the fall in equity; EIOPA publishes it each month
+  type_2_share: 0         # of the equity: what is unlisted, or listed outside the EEA and the OECD
+  previous_premiums: null # last year's, for the operational risk of growth. null: as this year's
+  euro_per_unit: null     # for the MCR's floor. null: by money_unit, if that is euro, thousand euro or million euro
+  given:                  # charges for what we do not model. null leaves one out, and the output says so
+    property: null
+    spread: null
+    currency: null
+    concentration: null
+    disability: null
+    revision: null
+    default: null
+    health: null
+    non_life: null
+    intangibles: null
+    adjustment: null      # for the losses that provisions and taxes absorb: zero or negative
+
 validation:               # accurate nested values to check the proxies against
   pairs: 2500             # at each point, on top of budget_pairs
   points: 24              # near the quantile; half as many are typical, and six more profile each factor

@@ -1,6 +1,6 @@
 """Run the notebooks with their own default parameters, and store the outputs in them.
 
-The argument is the folder to run: notebooks (the default), notebooks/external or notebooks/studies.
+The arguments are notebooks, or folders of them. The default is the folder notebooks.
 """
 
 import contextlib
@@ -18,12 +18,12 @@ from scrlab.workflow.workspace import init_workspace
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def main(folder: str = "notebooks") -> None:
+def main(*chosen: str) -> None:
     # A copy runs, so that the user's own outputs/notebooks stays as it is.
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         for copy in init_workspace(scratch):
-            if copy.suffix != ".ipynb" or copy.parent != scratch / folder:
+            if copy.suffix != ".ipynb" or not {copy, copy.parent} & {scratch / path for path in chosen}:
                 continue
             print(copy.name)
             notebook = nbformat.read(copy, as_version=4)
@@ -44,4 +44,4 @@ def _is_progress_bar(output: nbformat.NotebookNode) -> bool:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*sys.argv[1:] or ["notebooks"])

@@ -15,7 +15,9 @@ from scrlab.capital.interval import Corrected, CorrectedRisk, controlled_ac0, co
 from scrlab.capital.losses import LossModel, Risk, Sampled, mean_capital, measure_risk, risk_table
 from scrlab.capital.measures import tail_value_at_risk, value_at_risk
 from scrlab.capital.nested import NestedScr, nested_scr
+from scrlab.capital.regimes import REGIMES, Regime
 from scrlab.capital.scenarios import Scenarios, sobol_scenarios
+from scrlab.capital.standard_formula import StandardFormula, Undertaking, stressed_capital
 from scrlab.capital.validation import (
     Checkpoints,
     Limits,
@@ -30,6 +32,7 @@ from scrlab.capital.validation import (
 from scrlab.capital.valuations import Valuations, value_points
 
 __all__ = [
+    "REGIMES",
     "Aggregation",
     "Checkpoints",
     "Corrected",
@@ -39,9 +42,12 @@ __all__ = [
     "Limits",
     "LossModel",
     "NestedScr",
+    "Regime",
     "Risk",
     "Sampled",
     "Scenarios",
+    "StandardFormula",
+    "Undertaking",
     "Valuations",
     "aggregate",
     "aimed_scenarios",
@@ -59,6 +65,7 @@ __all__ = [
     "risk_table",
     "single_factor_risks",
     "sobol_scenarios",
+    "stressed_capital",
     "tail_value_at_risk",
     "unshocked_loss",
     "validate",

@@ -17,12 +17,14 @@ from scrlab.plots.proxies import (
     surfaces_figure,
     validation_figure,
 )
+from scrlab.plots.standard_formula import answers_figure, waterfall_figure
 from scrlab.plots.style import to_png
 from scrlab.plots.sweeps import sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
 from scrlab.plots.valuation import coverage_figure, ledger_figure, values_figure
 
 __all__ = [
     "aggregation_figure",
+    "answers_figure",
     "convergence_figure",
     "coverage_figure",
     "cp_figure",
@@ -48,4 +50,5 @@ __all__ = [
     "to_png",
     "validation_figure",
     "values_figure",
+    "waterfall_figure",
 ]

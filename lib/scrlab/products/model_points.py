@@ -97,14 +97,37 @@ def present_values(
 
     `policies` has the `COLUMNS`, and `qx` a row for men and one for women, by age.
     """
+    return _present_values(policies, qx, *_blocks(years, inflation, lapses)).ravel()[: years.cash.shape[1]]
+
+
+def totals_by_policy(
+    policies: Array, qx: Array, years: Years, inflation: float, lapses: DynamicLapses, catastrophe: float
+) -> Array:
+    """Each model point's discounted flows, summed over the paths. `catastrophe` is added to this year's q."""
+    return _totals_by_policy(policies, qx, *_blocks(years, inflation, lapses), catastrophe)
+
+
+def _blocks(years: Years, inflation: float, lapses: DynamicLapses) -> tuple[Array, Array, tuple[float, ...]]:
+    """The kernel's arguments. Spare lanes have a discount factor of 0, and so are worth nothing."""
     span, paths = years.cash.shape
     blocks = np.zeros((-(-paths // _LANES), span, len(years), _LANES))
     for number, block in enumerate(blocks):
         for row, values in enumerate(years):
             part = values[:, number * _LANES : (number + 1) * _LANES]
             block[:, row, : part.shape[1]] = part
-    prices, response = (1.0 + inflation) ** np.arange(span), tuple(map(float, astuple(lapses)))
-    return _present_values(policies, qx, blocks, prices, response).ravel()[:paths]
+    return blocks, (1.0 + inflation) ** np.arange(span), tuple(map(float, astuple(lapses)))
+
+
+@compiled
+def _totals_by_policy(
+    policies: Array, qx: Array, blocks: Array, prices: Array, response: tuple[float, ...], catastrophe: float
+) -> Array:
+    out = np.empty(len(policies))
+    for row in range(len(policies)):
+        own = qx.copy()
+        own[int(policies[row, 0]), int(policies[row, 1])] += catastrophe
+        out[row] = _present_values(policies[row : row + 1], own, blocks, prices, response).sum()
+    return out
 
 
 @compiled

@@ -14,11 +14,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scrlab.compute import Array
+from scrlab.compute import Array, map_chunks
 from scrlab.errors import InputError
 from scrlab.models import DAYS_PER_YEAR, HestonNandi, Market, Paths
-from scrlab.products.model_points import COLUMNS, DynamicLapses, Years, ledger, present_values
+from scrlab.products.model_points import (
+    COLUMNS,
+    DynamicLapses,
+    Years,
+    ledger,
+    present_values,
+    totals_by_policy,
+)
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
+from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
 from scrlab.sampling import Law, stream
 from scrlab.sampling.laws import correlated, correlation_root
 from scrlab.sampling.scores import REACH, quantiles_at
@@ -107,6 +115,35 @@ class Portfolio:
         estimate = average_pairs(pair_values, 1, pairs, "AC0")
         return float(estimate.value[0]), float(estimate.std_error[0])
 
+    def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
+        """Each model point's part of AC0. The funds are the policyholders' own, so a surrender today costs nothing."""
+        points, discounts = self.pricing_scenarios_at(self._random_scores(pairs, seed))
+        fall = stress.equity * self.policies.equity_weight * (self.policies.elapsed >= 0)
+        changed = self.policies.assign(
+            fund=self.policies.fund * (1 + fall), lapse_rate=stress.lapse_rate(self.policies.lapse_rate)
+        )
+        rows = np.ascontiguousarray(changed[list(COLUMNS)], dtype=float)
+
+        def totals(start: int, stop: int) -> Array:
+            _, *shared = self._projection(points[start:stop], seed, start, stress)
+            return totals_by_policy(rows, *shared, stress.catastrophe)
+
+        total = sum(map_chunks(totals, pairs, 1024, "Stress"), np.zeros(len(rows)))
+        return (1 - stress.mass_lapse) * discounts[0] * np.exp(-stress.rate_shifts(1)) * total / (2 * pairs)
+
+    def volumes(self, pairs: int, seed: int) -> Volumes:
+        """The best estimate is the funds less their future profits. The expenses are those of the coming year."""
+        policies, ledger = self.policies, self.sample_ledger(seed)
+        lives = policies["count"] * (policies.elapsed >= 0)
+        provisions = lives * policies.fund - self.net_assets(NO_STRESS, pairs, seed)
+        on_death = lives * np.maximum(policies.fund, policies.guarantee)
+        return Volumes(
+            remaining(np.r_[lives @ policies.fund, ledger.reserve[:-1]]),
+            unit_linked=provisions.sum(),
+            capital_at_risk=np.maximum(on_death - provisions, 0).sum(),
+            unit_linked_expenses=ledger.admin_cost.iloc[0],
+        )
+
     def unshocked_paths(self, pairs: int, seed: int) -> Paths:
         """Yearly risk-neutral paths from today until the last policy ends."""
         return self.market.simulate("Q", pairs, self._span, stream(seed, "market"))
@@ -160,10 +197,10 @@ class Portfolio:
         return np.column_stack([law(column) for law, column in zip(laws.values(), joined.T, strict=True)])
 
     def _projection(
-        self, points: Array, seed: int, first: int
+        self, points: Array, seed: int, first: int, stress: Stress = NO_STRESS
     ) -> tuple[Array, Array, Years, float, DynamicLapses]:
         """What the cash flows take, with the first path of every pair ahead of all the second ones."""
-        count, growth = len(points), 1 + self.one_year_rate
+        count, growth = len(points), (1 + self.one_year_rate) * np.exp(stress.rate_shifts(1)[0])
         s = dict.fromkeys(self.LABELS, np.zeros(count)) | dict(zip(self.laws, points.T, strict=True))
         paths = self.market.simulate(
             "Q",
@@ -176,12 +213,15 @@ class Portfolio:
             level_scale=1 + s["s1"],
             volatility_scale=1 + s["s2"] / 2,
         )
+        paths = stress.shifted(paths, 1)
         cash, equity, discount, mortality, lapses, expenses = years = np.empty((6, self._span, 2, count))
         cash[0], cash[1:] = growth - 1, np.expm1(paths.rate_integral)
         equity[0], equity[1:] = growth * (1 + s["s5"]) - 1, np.expm1(paths.log_return)
         discount[0], discount[1:] = 1, paths.discount
         lapses[:2], lapses[2:] = 1 + s["s3"], 1 + s["s3"] / 2
-        mortality[:], expenses[:] = 1 + s["s6"], 1 + s["s7"]
+        mortality[:] = (1 + s["s6"]) * (1 + stress.mortality)
+        level = stress.expense_level(np.arange(self._span), self.expense_inflation)
+        expenses[:] = (1 + s["s7"]) * level[:, None, None]
         shared = Years(*years.reshape(6, self._span, -1))
         return self._rows, self.qx, shared, self.expense_inflation, self.dynamic_lapses
 

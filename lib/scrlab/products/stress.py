@@ -51,6 +51,9 @@ class Stress:
         return (1 + self.expenses) * (1 + self.inflation / (1 + inflation)) ** np.asarray(year, dtype=float)
 
 
+NO_STRESS = Stress()
+
+
 @dataclass(frozen=True)
 class AssetMix:
     """What a fund that is modelled as one asset holds, as far as the stresses need to know. The rest is cash."""
@@ -69,7 +72,7 @@ class AssetMix:
 class Volumes:
     """Today's unstressed amounts, for operational risk, the risk margin and the MCR.
 
-    The first three add up to the best estimate of the liabilities. Any of them may be negative.
+    The four provisions add up to the best estimate of the liabilities. Any of them may be negative.
     """
 
     run_off: (
@@ -78,10 +81,17 @@ class Volumes:
     guaranteed: float = 0.0  # with profits: the benefits that are promised already, less the premiums
     discretionary: float = 0.0  # with profits: future bonuses
     unit_linked: float = 0.0
+    other: float = 0.0
     capital_at_risk: float = 0.0  # what death today would cost beyond the best estimate, if positive
     premiums: float = 0.0  # of a year, for business that is not unit-linked
     unit_linked_expenses: float = 0.0  # of a year
 
     @property
     def best_estimate(self) -> float:
-        return self.guaranteed + self.discretionary + self.unit_linked
+        return self.guaranteed + self.discretionary + self.unit_linked + self.other
+
+
+def remaining(reserves: Array) -> Array:
+    """A run-off: the share of all years' reserves that is still to come at the start of each year."""
+    ahead = np.cumsum(reserves[::-1])[::-1]
+    return ahead / ahead[0] if ahead[0] > 0 else np.linspace(1, 0, len(ahead), endpoint=False)

@@ -5,7 +5,7 @@ docs/model.md has the equations, and the table of the two conventions.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from scrlab.compute import Array, compiled
 from scrlab.errors import InputError
 from scrlab.models import Market, Paths
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
+from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
 from scrlab.sampling import normal_draws, stream, truncated_normal
 from scrlab.sampling.scores import quantiles_at, truncated_at, truncated_pair_at
 
@@ -25,6 +26,7 @@ _LEDGER = (
     *("fund", "guarantee", "death_benefit", "surrender_benefit", "maturity_benefit"),
     *("in_force", "premiums", "investment_income", "claims", "admin_cost", "reserve", "net_flow"),
 )
+_COSTS = _LEDGER.index("admin_cost")
 _UNCOVERED = 1e-6  # the real-world chance that the short rate leaves the fitting design
 
 
@@ -139,15 +141,25 @@ class UnitLinked:
 
     def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
         """AC0 = E[v0 PVFP]: an unshocked first year under Q, then a real-world draw of s1, s2 and s3."""
-        shocks = self._parameter_shocks(pairs, seed)
-
-        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
-            year = self.market.simulate("Q", len(rows), 1, stream(seed, "first year"), first=first)
-            pvfp = self._pvfp(shocks[first : first + len(rows)], year.last_rate, seed, first)
-            return (year.discount[0] * pvfp).mean(axis=0)
-
-        estimate = average_pairs(pair_values, 1, pairs, "AC0")
+        estimate = self._today(NO_STRESS, pairs, seed)
         return float(estimate.value[0]), float(estimate.std_error[0])
+
+    def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
+        """AC0 under a stress. Nothing is invested or insured before time 1, so equity and catastrophe cost nothing.
+
+        A mass lapse is of policies that then never start.
+        """
+        return (1 - stress.mass_lapse) * self._today(stress, pairs, seed).value
+
+    def volumes(self, pairs: int, seed: int) -> Volumes:
+        """With no fund yet, the best estimate is minus AC0. The expenses are those of the first policy year."""
+        ledger, capital = self.sample_ledger(seed), self.initial_capital(pairs, seed)[0]
+        return Volumes(
+            remaining(np.r_[0, ledger.reserve]),
+            unit_linked=-capital,
+            capital_at_risk=max(capital, 0),
+            unit_linked_expenses=ledger.admin_cost.iloc[0],
+        )
 
     def unshocked_paths(self, pairs: int, seed: int) -> Paths:
         """Yearly risk-neutral paths from today, for as many years as the term."""
@@ -181,6 +193,16 @@ class UnitLinked:
         # Consistent: rates fall as volatility rises. Published: the equity drift follows rates.
         return 0.5 if self._published else -0.5
 
+    def _today(self, stress: Stress, pairs: int, seed: int) -> Estimate:
+        shocks = self._parameter_shocks(pairs, seed)
+
+        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
+            year = self.market.simulate("Q", len(rows), 1, stream(seed, "first year"), first=first)
+            pvfp = self._pvfp(shocks[first : first + len(rows)], year.last_rate, seed, first, stress)
+            return (stress.shifted(year).discount[0] * pvfp).mean(axis=0)
+
+        return average_pairs(pair_values, 1, pairs, "AC0")
+
     def _shocks_at(self, scores: Array, short_rate_law: Any) -> Array:
         sd = math.sqrt(self.shock_variance)
         pair = truncated_pair_at(scores[:, :2], sd, self._shock_correlation, 1)
@@ -212,7 +234,9 @@ class UnitLinked:
         weight = self.plan.equity_weight
         return (1 - weight) * np.expm1(paths.rate_integral) + weight * np.expm1(paths.log_return)
 
-    def _decrements(self, s3: Array, seed: int, first: int) -> tuple[Array, Array]:
+    def _decrements(
+        self, s3: Array, seed: int, first: int, stress: Stress = NO_STRESS
+    ) -> tuple[Array, Array]:
         """Deaths D = N q and surrenders S = (N - D) l, shaped (years, pairs). A pair shares them."""
         plan = self.plan
         if plan.deaths == "binomial":
@@ -220,22 +244,29 @@ class UnitLinked:
         deaths, surrenders = np.empty((2, plan.term, len(s3)))
         alive = np.full(len(s3), float(plan.policies))
         for year in range(plan.term):
-            q = plan.death_probabilities[0 if self._published else year]
+            q = stress.death_probability(plan.death_probabilities[0 if self._published else year], year + 1)
             deaths[year] = alive * q
             if plan.deaths == "binomial":
                 # Whole lives die at random and the fraction in expectation, so the mean stays N q.
                 whole = np.floor(alive)
                 deaths[year] = stats.binom.ppf(chance[year], whole, q) + (alive - whole) * q
-            surrenders[year] = (alive - deaths[year]) * plan.lapse_rate * (1 + (s3 / 2 if year else s3))
+            surrenders[year] = (alive - deaths[year]) * stress.lapse_rate(
+                plan.lapse_rate * (1 + (s3 / 2 if year else s3))
+            )
             alive = alive - deaths[year] - surrenders[year]
         return deaths, surrenders
 
-    def _pvfp(self, shocks: Array, start_rate: Array, seed: int, first: int) -> Array:
+    def _pvfp(
+        self, shocks: Array, start_rate: Array, seed: int, first: int, stress: Stress = NO_STRESS
+    ) -> Array:
         """The PVFP of each path, shaped (2, pairs)."""
         paths = self._paths(shocks, start_rate, seed, first)
-        exits = self._decrements(shocks[:, 2], seed, first)
+        shifted = stress.shifted(paths, 1)
+        paths = replace(shifted, log_return=paths.log_return) if self._published else shifted
+        exits = self._decrements(shocks[:, 2], seed, first, stress)
+        dearer = stress.expense_level(np.arange(self.plan.term) + 1) - 1
         with np.errstate(all="ignore"):  # average_pairs refuses a value that overflowed
-            return _present_values(self._terms, self._fund_returns(paths), paths.discount, *exits)
+            return _present_values(self._terms, self._fund_returns(paths), paths.discount, *exits, dearer)
 
 
 @compiled
@@ -277,13 +308,16 @@ def _project(terms: tuple[float, ...], returns: Array, deaths: Array, surrenders
 
 @compiled
 def _present_values(
-    terms: tuple[float, ...], returns: Array, discount: Array, deaths: Array, surrenders: Array
+    terms: tuple[float, ...], returns: Array, discount: Array, deaths: Array, surrenders: Array, dearer: Array
 ) -> Array:
+    """`dearer` is the share by which a stress raises each year's costs."""
     years, sides, pairs = returns.shape
     amounts, pvfp = np.empty((years, len(_LEDGER))), np.zeros((sides, pairs))
     for side in range(sides):
         for pair in range(pairs):
             _project(terms, returns[:, side, pair], deaths[:, pair], surrenders[:, pair], amounts)
             for t in range(years):
-                pvfp[side, pair] += discount[t, side, pair] * amounts[t, -1]
+                pvfp[side, pair] += discount[t, side, pair] * (
+                    amounts[t, -1] - dearer[t] * amounts[t, _COSTS]
+                )
     return pvfp

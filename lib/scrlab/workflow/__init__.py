@@ -31,6 +31,7 @@ from scrlab.workflow.methods import (
 )
 from scrlab.workflow.params import Params
 from scrlab.workflow.stage import Stage, continue_run, start_run, start_study
+from scrlab.workflow.standard_formula import bridge, scope_of, standard_formula_of
 from scrlab.workflow.sweep import run_sweep
 from scrlab.workflow.thesis import beside_table_7_4, reproduces_thesis, thesis_comparison
 
@@ -43,6 +44,7 @@ __all__ = [
     "RateCalibration",
     "Stage",
     "beside_table_7_4",
+    "bridge",
     "build_market",
     "build_product",
     "by_ingredient",
@@ -68,11 +70,13 @@ __all__ = [
     "run_chain",
     "run_method",
     "run_sweep",
+    "scope_of",
     "score",
     "show_figure",
     "show_table",
     "show_text",
     "spread_valuations",
+    "standard_formula_of",
     "start_run",
     "start_study",
     "store_market",

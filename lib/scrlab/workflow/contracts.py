@@ -37,7 +37,17 @@ _FILLED = (
     "aim",
     "market.rate_model",
 )  # their nulls follow from other keys
-_CHAIN = ("conventions", "method", "budget_pairs", "scenarios", "adaptive", "proxies", "validation", "nested")
+_CHAIN = (
+    "conventions",
+    "method",
+    "budget_pairs",
+    "scenarios",
+    "adaptive",
+    "proxies",
+    "validation",
+    "nested",
+    "standard_formula",
+)
 _UNIT_LINKED = (*_CHAIN, "data.rates", "data.equity", "data.curve", "data.life_table", "market", "product")
 _GAUSSIAN_ALONE = ("market.vasicek", "market.lognormal")
 # The groups of keys that a contract uses, and then those of their keys that it does not.

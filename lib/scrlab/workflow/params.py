@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from scrlab.capital import plan_budget
+from scrlab.capital import REGIMES, plan_budget
 from scrlab.capital.measures import fewest_scenarios
 from scrlab.capital.scenarios import SCRAMBLES
 from scrlab.inputs import DateOrder, LifeUnit, RateUnit
@@ -184,6 +184,40 @@ class ValidationParams(Section):
     extra_points: Annotated[tuple[tuple[Annotated[float, within(-1, 1)], ...], ...], Field(max_length=1000)]
 
 
+Amount = Annotated[float, within(0, 1e15)]
+
+
+class GivenParams(Section):
+    property: Amount | None
+    spread: Amount | None
+    currency: Amount | None
+    concentration: Amount | None
+    disability: Amount | None
+    revision: Amount | None
+    default: Amount | None
+    health: Amount | None
+    non_life: Amount | None
+    intangibles: Amount | None
+    adjustment: Annotated[float, within(-1e15, 0)] | None
+
+
+class FormulaParams(Section):
+    enabled: bool
+    regime: Annotated[Literal["2016", "2027"], BeforeValidator(str)]
+    pairs: Annotated[int, within(16, 2_000_000, whole=True)]
+    symmetric_adjustment: Annotated[float, within(-1, 1)]
+    type_2_share: Share
+    previous_premiums: Amount | None
+    euro_per_unit: Annotated[float, within(1e-6, 1e12)] | None
+    given: GivenParams
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if abs(self.symmetric_adjustment) > (limit := REGIMES[self.regime].symmetric_limit):
+            raise ValueError(f"symmetric_adjustment must lie within ±{limit:g} in the regime {self.regime}")
+        return self
+
+
 class Params(Section):
     """Every parameter of a run. `load_params` makes one."""
 
@@ -212,6 +246,7 @@ class Params(Section):
     proxies: ProxyParams
     validation: ValidationParams
     nested: NestedParams
+    standard_formula: FormulaParams
 
     @property
     def adapts(self) -> bool:

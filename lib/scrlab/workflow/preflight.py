@@ -87,6 +87,7 @@ def _check_work(params: Params, policy_years: int) -> None:
     pairs = params.adaptive.max_pairs if params.adaptive.precision else params.budget_pairs
     pairs += checks.pairs * (3 * checks.points // 2 + 6 * len(params.factors.use))
     pairs += nested.enabled * 30 * nested.scenarios  # about what screening leaves
+    pairs += params.standard_formula.enabled * 13 * params.standard_formula.pairs
     if 2 * pairs * policy_years > _MOST_POLICY_YEARS:
         raise InputError(
             f"{params.portfolio.file} has {policy_years:,} policy years to project on about {2 * pairs:,} paths, and "

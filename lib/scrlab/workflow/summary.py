@@ -105,4 +105,10 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     rows.append(
         ("SCR by aggregation", aggregation["scr"], f"single factors by {aggregation['proxy'].upper()}")
     )
+    if formula := summary.get("standard_formula"):
+        ratio = formula["solvency_ratio"]
+        remark = f"regime {formula['regime']}; MCR {formula['mcr']:{money}}"
+        rows.append(
+            ("Standard formula", formula["scr"], remark + f"; solvency ratio {ratio or 0:.0%}" * bool(ratio))
+        )
     return [(label, format(amount, money), remark) for label, amount, remark in rows]

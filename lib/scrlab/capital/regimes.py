@@ -1,0 +1,173 @@
+"""The figures of Solvency II's standard formula for a life insurer, by regime.
+
+"2016" is Delegated Regulation (EU) 2015/35. "2027" has the changes of (EU) 2026/269, from 30 January 2027.
+docs/standard_formula.md says which of those are unconfirmed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrlab.compute import Array
+
+Correlations = Mapping[tuple[str, str], float]  # each pair once; the others are 0
+
+
+@dataclass(frozen=True, eq=False)
+class RateShock:
+    """A zero rate r moves by s r + b. Both are linear between the maturities, and flat beyond them."""
+
+    maturities: Array
+    relative: Array
+    additive: Array
+
+    def move(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
+        s, b = (np.interp(np.asarray(maturities), self.maturities, y) for y in (self.relative, self.additive))
+        return s * np.asarray(rates) + b
+
+
+@dataclass(frozen=True, eq=False)
+class Regime:
+    title: str
+    unconfirmed: str  # what was not seen in the legal text
+
+    up: RateShock
+    down: RateShock
+    least_rise: float
+    least_fall: float  # 0 leaves negative rates as they are
+    rate_floor: tuple[
+        tuple[float, ...], tuple[float, ...]
+    ]  # maturities, and the lowest stressed rate at each
+    equity: tuple[float, float]  # the falls of type 1 and type 2
+    equity_correlation: float
+    symmetric_limit: float
+    market: Correlations
+    market_if_down: Correlations  # in addition, when the fall in rates costs more than the rise
+
+    mortality: float
+    longevity: float
+    catastrophe: float
+    expenses: float
+    inflation: float
+    lapses: float
+    lapse_limit: float
+    mass_lapse: float
+    life: Correlations
+
+    modules: Correlations
+
+    operational_cap: float  # of the BSCR
+    operational_premiums: float
+    operational_growth: float  # premiums beyond this multiple of last year's count twice
+    operational_provisions: float
+    operational_expenses: float  # of unit-linked business
+
+    cost_of_capital: float
+    taper: float  # year t of the risk margin counts max(taper^t, taper_floor) times
+    taper_floor: float
+
+    mcr: Mapping[str, float]  # by field of `Volumes`
+    mcr_corridor: tuple[float, float]  # shares of the SCR
+    mcr_floor: float  # euro
+
+    def rates_up(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
+        """Annually compounded zero rates after the upward shock."""
+        return np.add(rates, np.maximum(self.up.move(maturities, rates), self.least_rise))
+
+    def rates_down(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
+        """The same after the downward one."""
+        fallen = np.subtract(rates, np.maximum(self.down.move(maturities, rates), self.least_fall))
+        return np.maximum(fallen, np.interp(np.asarray(maturities), *self.rate_floor))
+
+
+def _table(name: str) -> Array:
+    return np.loadtxt(Path(__file__).with_name(f"rate_shocks_{name}.csv"), delimiter=",", skiprows=1).T
+
+
+def _shocks_2016() -> dict[str, RateShock]:
+    years, up, down = _table("2016")
+    return {"up": RateShock(years, up / 100, 0 * years), "down": RateShock(years, down / 100, 0 * years)}
+
+
+def _shock_2027(column: int) -> RateShock:
+    """The table ends at 50 years. From there b runs to 0 at 60 years, and s to 20% at 90."""
+    years, relative, additive = _table("2027")[[0, column, column + 1]]
+    grid = np.r_[years, 60, 90]
+    return RateShock(
+        grid, np.interp(grid, np.r_[years, 90], np.r_[relative, 20]) / 100, np.r_[additive, 0, 0] / 1e4
+    )
+
+
+def _row(name: str, **others: float) -> dict[tuple[str, str], float]:
+    return {(name, other): value for other, value in others.items()}
+
+
+_SHOCKS = _shocks_2016()
+_2016 = Regime(
+    title="the rules of 2016",
+    unconfirmed="",
+    up=_SHOCKS["up"],
+    down=_SHOCKS["down"],
+    least_rise=0.01,
+    least_fall=0.0,
+    rate_floor=((1,), (-1,)),
+    equity=(0.39, 0.49),
+    equity_correlation=0.75,
+    symmetric_limit=0.10,
+    market=_row("equity", property=0.75, spread=0.75)
+    | _row("property", spread=0.5)
+    | _row("currency", interest=0.25, equity=0.25, property=0.25, spread=0.25),
+    market_if_down=_row("interest", equity=0.5, property=0.5, spread=0.5),
+    mortality=0.15,
+    longevity=-0.20,
+    catastrophe=0.0015,
+    expenses=0.10,
+    inflation=0.01,
+    lapses=0.5,
+    lapse_limit=0.20,
+    mass_lapse=0.40,
+    life=_row("mortality", longevity=-0.25, disability=0.25, expenses=0.25, catastrophe=0.25)
+    | _row("longevity", expenses=0.25, revision=0.25, lapse=0.25)
+    | _row("disability", expenses=0.5, catastrophe=0.25)
+    | _row("expenses", revision=0.5, lapse=0.5, catastrophe=0.25)
+    | _row("lapse", catastrophe=0.25),
+    modules=_row("market", default=0.25, life=0.25, health=0.25, non_life=0.25)
+    | _row("default", life=0.25, health=0.25, non_life=0.5)
+    | _row("life", health=0.25),
+    operational_cap=0.3,
+    operational_premiums=0.04,
+    operational_growth=1.2,
+    operational_provisions=0.0045,
+    operational_expenses=0.25,
+    cost_of_capital=0.06,
+    taper=1.0,
+    taper_floor=1.0,
+    mcr={
+        "guaranteed": 0.037,
+        "discretionary": -0.052,
+        "unit_linked": 0.007,
+        "other": 0.021,
+        "capital_at_risk": 0.0007,
+    },
+    mcr_corridor=(0.25, 0.45),
+    mcr_floor=4e6,
+)
+_2027 = replace(
+    _2016,
+    title="the rules from 30 January 2027",
+    unconfirmed="the rate shocks with their floor, and the risk margin's taper of 0.96 a year",
+    up=_shock_2027(1),
+    down=_shock_2027(3),
+    least_rise=-1.0,
+    least_fall=-1.0,
+    rate_floor=((7, 20), (-0.0125, -0.00893)),
+    symmetric_limit=0.13,
+    market_if_down=_row("interest", equity=0.5, property=0.5, spread=0.25),
+    cost_of_capital=0.0475,
+    taper=0.96,
+    taper_floor=0.5,
+)
+REGIMES = {"2016": _2016, "2027": _2027}
