@@ -38,9 +38,7 @@ class Regime:
     down: RateShock
     least_rise: float
     least_fall: float  # 0 leaves negative rates as they are
-    rate_floor: tuple[
-        tuple[float, ...], tuple[float, ...]
-    ]  # maturities, and the lowest stressed rate at each
+    rate_floor: tuple[tuple[float, ...], ...]  # maturities, and the lowest stressed rate at each
     equity: tuple[float, float]  # the falls of type 1 and type 2
     equity_correlation: float
     symmetric_limit: float
@@ -80,7 +78,8 @@ class Regime:
     def rates_down(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
         """The same after the downward one."""
         fallen = np.subtract(rates, np.maximum(self.down.move(maturities, rates), self.least_fall))
-        return np.maximum(fallen, np.interp(np.asarray(maturities), *self.rate_floor))
+        years, lowest = self.rate_floor
+        return np.maximum(fallen, np.interp(np.asarray(maturities), years, lowest))
 
 
 def _table(name: str) -> Array:
@@ -96,9 +95,8 @@ def _shock_2027(column: int) -> RateShock:
     """The table ends at 50 years. From there b runs to 0 at 60 years, and s to 20% at 90."""
     years, relative, additive = _table("2027")[[0, column, column + 1]]
     grid = np.r_[years, 60, 90]
-    return RateShock(
-        grid, np.interp(grid, np.r_[years, 90], np.r_[relative, 20]) / 100, np.r_[additive, 0, 0] / 1e4
-    )
+    at_60 = relative[-1] + (20 - relative[-1]) * (60 - years[-1]) / (90 - years[-1])
+    return RateShock(grid, np.r_[relative, at_60, 20] / 100, np.r_[additive, 0, 0] / 1e4)
 
 
 def _row(name: str, **others: float) -> dict[tuple[str, str], float]:

@@ -85,7 +85,7 @@ class StandardFormula:
     @property
     def steps(self) -> dict[str, float]:
         """Amounts that add up to the SCR: the charges, and what diversification takes off them."""
-        charges, steps = self.charges, {}
+        charges, steps = self.charges, dict[str, float]()
         for module, parts in (("market", MARKET), ("life", LIFE)):
             steps |= {name: charges[name] for name in parts}
             steps[f"diversification in {module}"] = charges[module] - sum(charges[name] for name in parts)
@@ -214,7 +214,9 @@ def combine(
     unhedged = charges["life"] + operational_risk(
         regime, charges["life"], volumes, undertaking.previous_premiums
     )
-    margin = risk_margin(regime, unhedged * volumes.run_off, prices(np.arange(len(volumes.run_off)) + 1.0))
+    margin = risk_margin(
+        regime, unhedged * volumes.run_off, prices(np.arange(1, len(volumes.run_off) + 1, dtype=float))
+    )
     mcr = minimum_capital(regime, volumes, scr, undertaking.euro_per_unit)
     balance = (volumes.best_estimate, margin, net_assets - margin, mcr)
     return StandardFormula(

@@ -115,7 +115,7 @@ def _blocks(years: Years, inflation: float, lapses: DynamicLapses) -> tuple[Arra
         for row, values in enumerate(years):
             part = values[:, number * _LANES : (number + 1) * _LANES]
             block[:, row, : part.shape[1]] = part
-    return blocks, (1.0 + inflation) ** np.arange(span), tuple(map(float, astuple(lapses)))
+    return blocks, np.power(1.0 + inflation, np.arange(span), dtype=float), tuple(map(float, astuple(lapses)))
 
 
 @compiled

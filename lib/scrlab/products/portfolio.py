@@ -125,7 +125,7 @@ class Portfolio:
         rows = np.ascontiguousarray(changed[list(COLUMNS)], dtype=float)
 
         def totals(start: int, stop: int) -> Array:
-            _, *shared = self._projection(points[start:stop], seed, start, stress)
+            shared = self._projection(points[start:stop], seed, start, stress)[1:]
             return totals_by_policy(rows, *shared, stress.catastrophe)
 
         total = sum(map_chunks(totals, pairs, 1024, "Stress"), np.zeros(len(rows)))

@@ -75,9 +75,7 @@ class Volumes:
     The four provisions add up to the best estimate of the liabilities. Any of them may be negative.
     """
 
-    run_off: (
-        Array  # how much business is left at the start of each year, from today's, as a share of the most
-    )
+    run_off: Array  # the share of the business that is left at the start of each year, from today's
     guaranteed: float = 0.0  # with profits: the benefits that are promised already, less the premiums
     discretionary: float = 0.0  # with profits: future bonuses
     unit_linked: float = 0.0

@@ -15,7 +15,11 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from scrlab.workflow.run_folder import RunFolder
 from scrlab.workflow.summary import caveat, result_rows
 
-_LEAD_FIGURE = "figures/05_loss_distribution.png"
+_LEAD_FIGURES = {
+    "05_loss_distribution": "The distribution of the one-year loss",
+    "05_three_answers": "The SCR by the standard formula, by aggregation and by the internal model",
+    "05_waterfall": "The standard formula, step by step",
+}
 
 
 def _mathml(latex: str, options: Mapping[str, Any]) -> str:
@@ -53,14 +57,16 @@ def render(template: str, **values: Any) -> str:
 
 
 def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any]) -> None:
-    lead = folder.path / _LEAD_FIGURE
+    leads = {text: folder.path / "figures" / f"{name}.png" for name, text in _LEAD_FIGURES.items()}
     page = render(
         "run.html.jinja",
         title=title,
         summary=summary,
         rows=result_rows(summary),
         caveat=caveat(summary),
-        figure=base64.b64encode(lead.read_bytes()).decode() if lead.is_file() else None,
+        figures={
+            text: base64.b64encode(png.read_bytes()).decode() for text, png in leads.items() if png.is_file()
+        },
         chapters={stage: "\n".join(_blocks(folder.path / f"{stage}.ipynb")) for stage in summary["stages"]},
         params=(folder.path / "params.yaml").read_text(encoding="utf-8"),
     )

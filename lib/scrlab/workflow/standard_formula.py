@@ -1,6 +1,5 @@
 """The standard formula for a run: its parameters' meaning, and its comparison with the internal model."""
 
-
 import pandas as pd
 
 from scrlab.capital import REGIMES, Aggregation, StandardFormula, Undertaking, stressed_capital
