@@ -18,7 +18,7 @@ from scrlab.compute import Array, compiled, inlined, source_stamp
 from scrlab.errors import InputError
 from scrlab.models import GaussianMarket
 from scrlab.sampling import normals
-from scrlab.sampling.normals import LANES, box_muller, next_word, seed_lanes
+from scrlab.sampling.normals import LANES, draw_lanes, seed_lanes
 
 __all__ = ["Position", "Terms", "present_values"]
 
@@ -89,7 +89,7 @@ def present_values(
         shareholders' view    paid + sum_t D_t (d_t - c_t) + D_T (A_T - L_T)
 
     `shifts` has an entry for each year, which is added to the rate's integral. The paths are numbers `first`,
-    `first + 1`, ... of `market.simulate("Q", ...)`; a `sign` of -1 gives their twins. `unbooked` is a part of the
+    `first + 1`, ... of the stream `seed`; a `sign` of -1 gives their twins. `unbooked` is a part of the
     assets that the first year still counts as earnings.
     """
     rates, unit = market.pricing_rates, terms.assets
@@ -120,7 +120,7 @@ def _exp(x: f32) -> f32:
 
 _credit_lane = inlined(_credit)
 # Rows of a block's working memory. One flat array with constant offsets lets LLVM see that none overlap.
-W, V, Z, ASSETS, ACCOUNT, GAP, PAID, END = (row * LANES for row in range(8))
+W, V, Z, NEXT_Z, ASSETS, ACCOUNT, GAP, PAID, DISCOUNT, GROWTH, END = (row * LANES for row in range(11))
 
 
 def _build_kernel(generator_stamp: int) -> Any:
@@ -142,29 +142,31 @@ def _build_kernel(generator_stamp: int) -> Any:
                 block[GAP + lane], block[PAID + lane] = start[2, row], 0
                 row, left = (row, left - 1) if left > 1 else (row + 1, paths)
             for year in range(len(levels)):
+                # A year takes three normals and a draw gives two, so two years share the draw for the asset.
+                draw_lanes(state, block)
+                if year % 2 == 0:
+                    draw_lanes(state, block[Z:])
+                else:
+                    for lane in range(LANES):
+                        block[Z + lane] = block[NEXT_Z + lane]
+                # Short loops keep their constants in registers, which one long loop cannot.
                 level, unbooked = levels[year], gain if year == 0 else f32(0)
                 for lane in range(LANES):
-                    word = next_word(state, lane)
-                    block[W + lane], block[V + lane] = box_muller(word, next_word(state, lane))
+                    w, v, gap = block[W + lane], block[V + lane], block[GAP + lane]
+                    block[DISCOUNT + lane] = -(level + duration * gap + sum_w * w + sum_v * v)
+                    block[GROWTH + lane] = asset_w * w + asset_z * block[Z + lane] - drag
+                    block[GAP + lane] = decay * gap + rate_w * w + rate_v * v
+                for at in range(DISCOUNT, END):
+                    block[at] = _exp(block[at])
                 for lane in range(LANES):
-                    word = next_word(state, lane)
-                    block[Z + lane] = box_muller(word, next_word(state, lane))[0]
-                for lane in range(LANES):
-                    w, v, gap, opening = (
-                        block[W + lane],
-                        block[V + lane],
-                        block[GAP + lane],
-                        block[ASSETS + lane],
-                    )
-                    discount = _exp(-(level + duration * gap + sum_w * w + sum_v * v))
-                    assets = opening * _exp(asset_w * w + asset_z * block[Z + lane] - drag)
+                    discount, opening = block[DISCOUNT + lane], block[ASSETS + lane]
+                    assets = opening * block[GROWTH + lane]
                     earnings = assets - discount * (opening - unbooked)
                     account, dividend, injection = _credit_lane(
                         assets, discount * block[ACCOUNT + lane], earnings, g, delta, y
                     )
                     block[ASSETS + lane] = assets - dividend + injection
                     block[ACCOUNT + lane] = account
-                    block[GAP + lane] = decay * gap + rate_w * w + rate_v * v
                     block[PAID + lane] += dividend - injection
             for lane in range(used):
                 out[0, begin + lane] = -block[ACCOUNT + lane]

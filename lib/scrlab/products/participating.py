@@ -60,7 +60,7 @@ class Participating:
         s1, s2 = self.FACTOR_NAMES
         return (
             RiskFactor(s1, "asset return", low, high, floor=-1),
-            RiskFactor(s2, "short rate, in points", fall, rise),
+            RiskFactor(s2, "short rate (pts)", fall, rise),
         )
 
     @property
