@@ -1,7 +1,8 @@
-"""Figures of a sweep. Its table has the columns scr.value, scr.low and scr.high, and one for each varied key."""
+"""Figures of a sweep. Its table has a column for each varied key, and three for the figure that is drawn."""
 
 import textwrap
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
@@ -11,10 +12,35 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scrlab.money import UNIT, money_format
+from scrlab.money import UNIT, headline_format
 from scrlab.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY, panels, styled, thousands
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a sweep compares: the columns KEY.value, KEY.low and KEY.high of its table."""
+
+    key: str = "scr"
+    label: str = "SCR"
+    unit: str = UNIT
+
+    def values(self, table: pd.DataFrame) -> np.ndarray:
+        return table[f"{self.key}.value"].to_numpy(float)
+
+    def half_widths(self, table: pd.DataFrame) -> np.ndarray:
+        return ((table[f"{self.key}.high"] - table[f"{self.key}.low"]) / 2).to_numpy(float)
+
+    def spec(self, table: pd.DataFrame) -> str:
+        return headline_format(*table[f"{self.key}.value"].dropna())
+
+    @property
+    def axis(self) -> str:
+        return textwrap.fill(f"{self.label} ({self.unit})", 36)
+
+
+_SCR = Outcome()
 
 
 def _text(value: Any) -> str:
@@ -33,10 +59,6 @@ def _levels(column: pd.Series) -> tuple[list[Any], np.ndarray]:
     return list(levels), places
 
 
-def _half_widths(table: pd.DataFrame) -> np.ndarray:
-    return ((table["scr.high"] - table["scr.low"]) / 2).to_numpy(float)
-
-
 def _tick(axes: Axes, along: str, places: Iterable[float], levels: list[Any]) -> None:
     """Label the places along "x" or "y", or every few of them if there are many."""
     step, labels = -(-len(levels) // 12), list(map(_text, levels))
@@ -46,8 +68,8 @@ def _tick(axes: Axes, along: str, places: Iterable[float], levels: list[Any]) ->
 
 
 @styled
-def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, unit: str = UNIT) -> Figure:
-    """The SCR against the key `x`, with a line for each value of the key `by`, and the width of its interval."""
+def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, outcome: Outcome = _SCR) -> Figure:
+    """The outcome against the key `x`, with a line for each value of the key `by`, and the width of its interval."""
     figure, (value, width) = panels(2, height=3.5, width_ratios=(3, 2))
     levels, places = _levels(table[x])
     ordered = _numeric(levels) and x != "seed"
@@ -55,7 +77,7 @@ def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, unit:
     groups, member = _levels(table[by]) if by else ([None], np.zeros(len(table)))
     many = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(groups)))
     looks = zip(_COLOURS if len(groups) <= len(_COLOURS) else many, cycle("os^Dv"), strict=False)
-    scr, half = table["scr.value"].to_numpy(float), _half_widths(table)
+    found, half = outcome.values(table), outcome.half_widths(table)
     for number, (group, (colour, marker)) in enumerate(zip(groups, looks, strict=False)):
         rows = np.flatnonzero(member == number)
         rows = rows[np.argsort(places[rows])]
@@ -66,7 +88,7 @@ def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, unit:
             "markersize": 4,
             "linestyle": "-" if ordered else "",
         }
-        value.errorbar(at, scr[rows], half[rows], capsize=3, label=" " + _text(group), **look)
+        value.errorbar(at, found[rows], half[rows], capsize=3, label=" " + _text(group), **look)
         width.plot(at, half[rows], **look)
     for axes in (value, width):
         if ordered and spots[0] > 0 and spots[-1] > 10 * spots[0] and np.ptp(np.diff(spots)) > spots[0] / 100:
@@ -75,24 +97,24 @@ def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, unit:
         _tick(axes, "x", spots, levels)
         axes.set_xlabel(x)
         thousands(axes.yaxis)
-    value.set(title="The SCR", ylabel=f"SCR with its 95% interval ({unit})")
-    width.set(title="Its precision", ylabel=f"Half-width of the interval ({unit})", ylim=(0, None))
+    value.set(title="The result, with its 95% interval", ylabel=outcome.axis)
+    width.set(title="Its precision", ylabel=f"Half-width of the interval ({outcome.unit})", ylim=(0, None))
     if by:
         figure.legend(title=by, loc="outside right center", ncols=-(-len(groups) // 16))
     return figure
 
 
 @styled
-def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, unit: str = UNIT) -> Figure:
-    """The SCR over two keys. Cells that have room show it with the half-width of its interval."""
+def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, outcome: Outcome = _SCR) -> Figure:
+    """The outcome over two keys. Cells that have room show it with the half-width of its interval."""
     (across, columns), (up, rows) = _levels(table[x]), _levels(table[y])
-    scr, half = np.full((2, len(up), len(across)), np.nan)
-    scr[rows, columns], half[rows, columns] = table["scr.value"].to_numpy(float), _half_widths(table)
+    found, half = np.full((2, len(up), len(across)), np.nan)
+    found[rows, columns], half[rows, columns] = outcome.values(table), outcome.half_widths(table)
     figure, (axes,) = panels(1, height=min(1.3 + 0.55 * len(up), 8))
-    image = axes.imshow(scr, cmap="cividis", origin="lower", aspect="auto", interpolation="nearest")
-    if max(scr.shape) <= 12:
-        money = money_format(*table["scr.value"].dropna())
-        for (row, column), amount in np.ndenumerate(scr):
+    image = axes.imshow(found, cmap="cividis", origin="lower", aspect="auto", interpolation="nearest")
+    if max(found.shape) <= 12:
+        money = outcome.spec(table)
+        for (row, column), amount in np.ndenumerate(found):
             done = not np.isnan(amount)
             text = (
                 f"{amount:{money}}\n± {half[row, column]:{money}}".replace("-", "\u2212")
@@ -101,27 +123,27 @@ def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, unit: str = UNIT) -> 
             )
             ink = (
                 "white"
-                if done and amount - np.nanmin(scr) <= 0.55 * (np.nanmax(scr) - np.nanmin(scr))
+                if done and amount - np.nanmin(found) <= 0.55 * (np.nanmax(found) - np.nanmin(found))
                 else "black"
             )
             axes.text(column, row, text, ha="center", va="center", color=ink)
     _tick(axes, "x", range(len(across)), across)
     _tick(axes, "y", range(len(up)), up)
-    axes.set(title="The SCR, ± the half-width of its 95% interval", xlabel=x, ylabel=y)
+    axes.set(title="The result, ± the half-width of its 95% interval", xlabel=x, ylabel=y)
     axes.grid(visible=False)
-    thousands(figure.colorbar(image, label=f"SCR ({unit})").ax.yaxis)
+    thousands(figure.colorbar(image, label=outcome.axis).ax.yaxis)
     return figure
 
 
 @styled
-def sweep_cases_figure(table: pd.DataFrame, label: str, unit: str = UNIT) -> Figure:
-    """The SCR of each case, beside its entry in the column `label`."""
+def sweep_cases_figure(table: pd.DataFrame, label: str, outcome: Outcome = _SCR) -> Figure:
+    """The outcome of each case, beside its entry in the column `label`."""
     figure, (axes,) = panels(1, height=1 + 0.28 * len(table))
     rows = np.arange(len(table))
     axes.errorbar(
-        table["scr.value"].to_numpy(float), rows, xerr=_half_widths(table), fmt="o", color=BLUE, capsize=3
+        outcome.values(table), rows, xerr=outcome.half_widths(table), fmt="o", color=BLUE, capsize=3
     )
     axes.set_yticks(rows, list(map(_text, table[label])))
-    axes.set(xlabel=f"SCR with its 95% interval ({unit})", ylim=(len(table) - 0.5, -0.5))
+    axes.set(xlabel=f"{outcome.label}, with its 95% interval ({outcome.unit})", ylim=(len(table) - 0.5, -0.5))
     thousands(axes.xaxis)
     return figure

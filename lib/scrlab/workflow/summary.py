@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from scrlab import __version__
-from scrlab.money import money_format
+from scrlab.money import headline_format, money_format
 from scrlab.workflow.contracts import idle_warning
 from scrlab.workflow.params import Params
 from scrlab.workflow.run_folder import RunFolder
@@ -64,11 +64,6 @@ def write_summary(folder: RunFolder, summary: Mapping[str, Any], provenance: Map
 def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     shared = {key: _merge(old[key], new[key]) for key in new if isinstance(old.get(key), Mapping)}
     return {**old, **new, **shared}
-
-
-def headline_format(*values: float) -> str:
-    """For a study's figure, which may be an amount or a tiny probability."""
-    return money_format(*values) if max(map(abs, values), default=1) >= 100 else ".4g"
 
 
 def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:

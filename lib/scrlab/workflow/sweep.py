@@ -168,6 +168,6 @@ def _table(plan: Sweep, rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
             key: json.dumps(value) if isinstance(value, list) else value for key, value in case.values.items()
         }
         lead = ({"name": case.name} if named else {}) | values | {"status": "pending", "error": ""}
-        lead |= dict.fromkeys(("scr.value", "scr.low", "scr.high"))
+        lead |= dict.fromkeys(f"{plan.outcome}.{part}" for part in ("value", "low", "high"))
         table.append(lead | {"folder": f"cases/{case.id}", "format_version": FORMAT_VERSION} | dict(row))
     return pd.DataFrame(table, dtype=object)  # or a column of whole numbers with a gap would turn into floats

@@ -44,6 +44,11 @@ class Sweep:
     grid: tuple[str, ...]  # the keys whose values are crossed
     cases: tuple[Case, ...]
 
+    @property
+    def outcome(self) -> str:
+        """The summary's key of what the cases are compared by."""
+        return "headline" if self.cases[0].params.study else "scr"
+
 
 def load_sweep(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Sweep:
     """A shipped sweep by its name, or a sweep file. `overrides` apply to every case."""
@@ -91,16 +96,18 @@ def load_sweep(name: str | Path, overrides: Mapping[str, Any] | None = None) -> 
         try:
             case = _case(title, [*shared, ("", path.parent, given)], [*own, *grid], common in ("true", "yes"))
             check_recipe(case.params)
-            if (
-                data := (case.params.data, case.params.external, *input_files(case.params).values())
-            ) not in checked_data:
-                check_files(case.params)
+            params = case.params
+            data = (params.contract, params.data, params.external, *input_files(params).values())
+            if data not in checked_data:
+                check_files(params)
                 checked_data.add(data)
         except InputError as error:
             which = ", ".join([title] * bool(title) + [f"{key}={value}" for key, value in given.items()])
             raise InputError(f"{path}, case {which or 'with no changes'}: {error}") from None
         if cases.setdefault(case.id, case) is not case:
             raise InputError(f"{path} has the case {case.label} twice. Remove one.")
+    if len({case.params.study for case in cases.values()}) > 1:
+        raise InputError(f"{path} varies the study, so its cases cannot be compared. Sweep each on its own.")
     return Sweep(path.stem, tuple(grid), tuple(cases.values()))
 
 

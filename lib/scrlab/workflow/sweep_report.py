@@ -1,4 +1,4 @@
-"""A sweep's report.html: the SCR as lines and heat maps, then every case with a link to its own report."""
+"""A sweep's report.html: the SCR, or a study's headline, as lines and heat maps, then every case with a link to its own report."""
 
 import base64
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from scrlab import plots
-from scrlab.money import money_format
 from scrlab.workflow.folder import Folder
 from scrlab.workflow.report import render
 from scrlab.workflow.sweep_file import Sweep
@@ -19,7 +18,8 @@ _CASES_IN_A_FIGURE = 40
 
 def write_sweep_report(folder: Folder, plan: Sweep, table: pd.DataFrame) -> None:
     """`table` has the rows of results.csv."""
-    drawn = list(islice(_figures(plan, table), _MOST_FIGURES + 1))
+    outcome = _outcome(plan, table)
+    drawn = list(islice(_figures(plan, table, outcome), _MOST_FIGURES + 1))
     figures = [
         (title, base64.b64encode(plots.to_png(figure)).decode()) for title, figure in drawn[:_MOST_FIGURES]
     ]
@@ -29,8 +29,8 @@ def write_sweep_report(folder: Folder, plan: Sweep, table: pd.DataFrame) -> None
     page = render(
         "sweep.html.jinja",
         title=plan.title,
-        unit=_unit(plan),
-        money="{:" + money_format(*table["scr.value"].dropna()) + "}",
+        outcome=outcome,
+        money="{:" + outcome.spec(table) + "}",
         keys=list(plan.cases[0].values),
         cases=list(zip(plan.cases, rows, strict=True)),
         failed=int((table.status != "ok").sum()),
@@ -41,11 +41,16 @@ def write_sweep_report(folder: Folder, plan: Sweep, table: pd.DataFrame) -> None
     folder.write("report.html", page)
 
 
-def _unit(plan: Sweep) -> str:
-    return " or ".join(dict.fromkeys(case.params.money_unit for case in plan.cases))
+def _outcome(plan: Sweep, table: pd.DataFrame) -> plots.Outcome:
+    if plan.outcome == "scr":
+        return plots.Outcome(unit=" or ".join(dict.fromkeys(case.params.money_unit for case in plan.cases)))
+    names = table.reindex(columns=["headline.label", "headline.unit"])
+    return plots.Outcome(
+        plan.outcome, *(" or ".join(names[key].dropna().unique()) or "Result" for key in names)
+    )
 
 
-def _figures(plan: Sweep, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def _figures(plan: Sweep, table: pd.DataFrame, outcome: plots.Outcome) -> Iterator[tuple[str, Figure]]:
     """The grid's first two keys, once for each combination of the others. Listed cases count as a last key."""
     own = [key for key in plan.cases[0].values if key not in plan.grid]
     labels = [case.name or ", ".join(f"{key}={case.values[key]}" for key in own) for case in plan.cases]
@@ -53,12 +58,12 @@ def _figures(plan: Sweep, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     keys = [key for key in (*plan.grid, "case") if table[key].nunique(dropna=False) > 1]
     if keys in ([], ["case"]):
         for start in range(0, len(table), _CASES_IN_A_FIGURE):
-            yield "", plots.sweep_cases_figure(table[start : start + _CASES_IN_A_FIGURE], "case", _unit(plan))
+            yield "", plots.sweep_cases_figure(table[start : start + _CASES_IN_A_FIGURE], "case", outcome)
         return
     x, y, *rest = keys if len(keys) > 1 else (keys[0], "")
     for held, part in table.groupby(rest, sort=False, dropna=False) if rest else [((), table)]:
         if (part.status == "ok").any():
             title = ", ".join(f"{key} = {value}" for key, value in zip(rest, held, strict=True))
-            yield title, plots.sweep_lines_figure(part, x, y or None, _unit(plan))
+            yield title, plots.sweep_lines_figure(part, x, y or None, outcome)
             if y:
-                yield "", plots.sweep_heat_figure(part, x, y, _unit(plan))
+                yield "", plots.sweep_heat_figure(part, x, y, outcome)
