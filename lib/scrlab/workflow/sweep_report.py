@@ -1,4 +1,4 @@
-"""A sweep's report.html: the SCR, or a study's headline, as lines and heat maps, then every case with a link to its own report."""
+"""A sweep's report.html: the outcome as lines and heat maps, then every case with a link to its own report."""
 
 import base64
 from collections.abc import Iterator
