@@ -28,6 +28,7 @@ from scrlab.workflow import load_params
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.revaluable import build
 from scrlab.workflow.revaluable_study import designs, growth_runs, guarantee_table, three_asset_fund
+from scrlab.workflow.standard_formula import standard_formula_of
 
 PATHS, SEED, LEVEL = 100_000, 1, 0.995
 MARKET = GaussianMarket.flat(0.03, Lognormal(0.04, 0.03))
@@ -222,14 +223,14 @@ def by_hand(stress, shift):
     """Net assets of a two-year contract with no volatility, under a parallel `shift` of the force of interest."""
     growth, policy = math.exp(0.03 + shift), replace(POLICY, death_probabilities=(0.01, 0.02))
     change = 0.1 * stress.equity + 0.8 * math.expm1(-5 * shift)
-    j1, j2 = (max((0.8 * (x - 1) - 0.01) / 1.01, 0) for x in (growth * (1 + change), growth))
+    j = (0.8 * (growth - 1) - 0.01) / 1.01
     q1, q2 = 0.008 * (1 + stress.mortality) + stress.catastrophe, 0.016 * (1 + stress.mortality)
     w = 0.03 + max(0.03 * stress.lapses, -stress.lapse_limit)
     net, gross, level = policy.net_premium, policy.gross_premium, 1 + stress.expenses
-    reserve = (1000 / 1.01 - net) * (1 + j1)
+    reserve = (1000 / 1.01 - net) * (1 + j)
     raised = (reserve + net) * 1.01
     second = (
-        (0.03 * gross + 1) * level * (1 + stress.inflation) - gross + raised * (1 + (1 - q2) * j2) / growth
+        (0.03 * gross + 1) * level * (1 + stress.inflation) - gross + raised * (1 + (1 - q2) * j) / growth
     )
     first = 1000 * q1 + (1 - q1) * (w * 0.95 * reserve + (1 - w) * second)
     liability = (0.53 * gross + 1) * level - gross + first / growth
@@ -250,6 +251,25 @@ def test_every_stress_acts_as_worked_out_by_hand(name):
     product, expected = by_hand(stress, shift)
     assert product.net_assets(stress, 1, SEED) == pytest.approx([expected], rel=1e-10)
     assert abs(expected - by_hand(rest, 0)[1]) > 1
+
+
+@pytest.mark.parametrize(("regime", "cost", "taper"), [("2016", 0.06, 1), ("2027", 0.0475, 0.96)])
+@pytest.mark.filterwarnings("ignore:.*unconfirmed")
+def test_the_standard_formula(regime, cost, taper):
+    formula = standard_formula_of(PRODUCT, load_params("revaluable", {"standard_formula.regime": regime}))
+    charges, best_estimate = formula.charges, PRODUCT.best_estimate()
+    # Only the insurer's own assets are in the fund when the stress strikes, and there is no reserve to pay out.
+    assert charges["equity"] == pytest.approx(0.39 * 0.1 * 45_000)
+    assert charges["lapse"] == pytest.approx(-0.4 * best_estimate)
+    heavier, lighter = (changed(mortality={"actual": 0.8 * x}).best_estimate() for x in (1.15, 0.8))
+    assert charges["mortality"] == pytest.approx(heavier - best_estimate)
+    assert lighter < best_estimate
+    assert charges["longevity"] == 0
+    assert formula.operational == pytest.approx(0.04 * 67_556.065)
+    years, staying = np.arange(15), 0.97 * (1 - np.array(PRODUCT.experience.death_probabilities))
+    held = np.r_[1, staying.cumprod()[:-1]] * taper**years * np.exp(-0.03 * (years + 1))
+    assert formula.risk_margin == pytest.approx(cost * (charges["life"] + formula.operational) * held.sum())
+    assert formula.technical_provisions == pytest.approx(best_estimate + formula.risk_margin)
 
 
 def test_volumes():

@@ -23,14 +23,13 @@ from scrlab.errors import InputError
 from scrlab.models import GaussianMarket, Lognormal, Paths
 from scrlab.products.endowment import Endowment, Exits, Projection, expected_exits, project
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
-from scrlab.products.stress import AssetMix, Stress, Volumes
+from scrlab.products.stress import NO_STRESS, AssetMix, Stress, Volumes
 from scrlab.sampling import Law, normal_draws, stream
 from scrlab.sampling.scores import REACH, quantiles_at
 
 __all__ = ["Experience", "Revaluable"]
 
 _BOX = 4.75  # the normal score that leaves a chance of one in a million beyond the fitting box
-_CALM = Stress()
 
 
 @dataclass(frozen=True)
@@ -144,25 +143,23 @@ class Revaluable:
         estimate = average_pairs(pair_values, 1, pairs, "AC0")
         return float(estimate.value[0]), float(estimate.std_error[0])
 
-    def mean_revaluation(self, stress: Stress = _CALM) -> Array:
-        """E_Q[j_t]. A sudden change in the assets' value counts in the first year's return."""
-        growth = np.exp(self._forces(stress))
-        growth[0] *= 1 + self.mix.change(stress)
-        return self.policy.mean_revaluation(growth, self.market.asset.sigma)
+    def mean_revaluation(self, stress: Stress = NO_STRESS) -> Array:
+        """E_Q[j_t]. The first premium buys into the fund after a stress, so policyholders share none of its jump."""
+        return self.policy.mean_revaluation(np.exp(self._forces(stress)), self.market.asset.sigma)
 
-    def exits(self, stress: Stress = _CALM) -> Exits:
+    def exits(self, stress: Stress = NO_STRESS) -> Exits:
         """Those expected. A mass lapse today pays nothing out, as there is no reserve yet."""
         mortality = stress.death_probability(self.experience.death_probabilities, np.arange(self.policy.term))
         lapses = stress.lapse_rate(self.experience.lapse_rates)
         return expected_exits(self.policies * (1 - stress.mass_lapse), mortality, lapses)
 
-    def expected(self, rates: Array, stress: Stress = _CALM) -> Projection:
+    def expected(self, rates: Array, stress: Stress = NO_STRESS) -> Projection:
         """The portfolio under given revaluation rates, with the expected exits."""
         return project(
             self.policy, rates, self.exits(stress), stress.expense_level(np.arange(self.policy.term))
         )
 
-    def best_estimate(self, stress: Stress = _CALM, rates: Array | None = None) -> float:
+    def best_estimate(self, stress: Stress = NO_STRESS, rates: Array | None = None) -> float:
         """BEL_0, exactly. `rates` takes the place of the contract's own mean revaluation."""
         rates = self.mean_revaluation(stress) if rates is None else rates
         return float(self.expected(rates, stress).liability(self._forces(stress)))
@@ -225,7 +222,7 @@ class Revaluable:
     def _first_year(self) -> tuple[float, float]:
         return self.experience.death_probabilities[0], self.experience.lapse_rate
 
-    def _forces(self, stress: Stress = _CALM) -> Array:
+    def _forces(self, stress: Stress = NO_STRESS) -> Array:
         return self.market.r0 + stress.rate_shifts(self.policy.term)
 
     def _pricing_returns(self, pairs: int, seed: int, first: int) -> Array:
