@@ -56,6 +56,8 @@ def _tail(axes: Axes, sample: Array, found: NavMeasures) -> None:
     axes.axvline(found.mean, color=INK, label="Mean")
     axes.axvline(-found.var, color=RED, linestyle="--", label="Quantile, \u2212VaR")
     axes.axvline(-found.tvar, color=PURPLE, linestyle=":", label="Tail mean, \u2212TVaR")
+    low, high = axes.get_xlim()
+    axes.set_xlim(low, high + 0.15 * (high - low))  # room for the legend
     axes.legend(loc="upper right")
 
 
@@ -69,11 +71,12 @@ def policy_figure(ledger: pd.DataFrame, priced: pd.DataFrame, rates: Array, unit
     shared.margins(y=0.3)
     for column, colour, label in (("death_benefit", BLUE, "Sum insured"), ("guarantee", ORANGE, "Reserve")):
         benefits.plot(ledger[column], color=colour, label=label)
-        benefits.plot(priced[column], "--", color=colour, label=f"{label}, as guaranteed")
+        benefits.plot(priced[column], "--", color=colour, label="As guaranteed")
     benefits.set(title="Every rise is locked in", ylabel=f"For one policy ({unit})")
     _by_year(shared, benefits)
     shared.legend(ncols=2, loc="upper left")
-    benefits.legend(loc="lower right")
+    benefits.set_ylim(0, 1.3 * benefits.get_ylim()[1])
+    benefits.legend(ncols=2, loc="upper left", columnspacing=1)
     return figure
 
 
