@@ -1,0 +1,182 @@
+"""A history of zero yields: dates one way and maturities the other, or a long table of both."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from scrlab.errors import InputError, warn
+from scrlab.inputs.cells import small_number
+from scrlab.inputs.curves import _NOT_RATES, _NOT_ZERO, _ZERO, _per_year, compounding, tenor
+from scrlab.inputs.dates import is_date
+from scrlab.inputs.files import Source, first_fit, tables
+from scrlab.inputs.layout import Column, named
+from scrlab.inputs.series import FREQUENCIES, check_rates, dated_columns, frequency, read_series
+from scrlab.inputs.table import Absent, Misfit, Table, listed
+from scrlab.inputs.units import RateUnit, rate_unit, stated_unit
+from scrlab.inputs.words import MATURITY, plain, says
+
+MIN_DATES, MAX_DATES = 20, 50_000
+MIN_MATURITIES, MAX_MATURITIES = (
+    3,
+    200,
+)  # two factors fit two maturities exactly, and leave no noise to measure
+_SAME = 0.002  # years: 0.083 is one month, and a day is not
+
+
+@dataclass(frozen=True, eq=False)
+class YieldHistory:
+    """Continuously compounded decimals, NaN where a quote is missing, with a column for each maturity in years.
+
+    The index holds dates, or years for a simulated history.
+    """
+
+    yields: pd.DataFrame
+    dt: float  # years between dates
+    description: str
+
+
+def load_yields(
+    source: Source,
+    maturities: Sequence[float] | None = None,
+    unit: RateUnit = "auto",
+    compounded: str = "auto",
+    days_per_year: float = 256,
+    key: str = "data.yields",
+) -> YieldHistory:
+    """The window of `source`, at all its maturities unless some are named. `source.column` picks one of several
+    curves. Yields compound continuously unless the file or `compounded` says "annual"."""
+    columns = first_fit(tables(source, key), lambda table: _choose(table, source.column, maturities))
+    first = next(iter(columns.values()))
+    name = first.table.name
+    if says(_NOT_RATES, first.headers[:1]):
+        raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
+    if says(_NOT_ZERO, [*first.names, *first.titles[:1]]) and not says(_ZERO, [*first.names, *first.titles]):
+        warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
+    series = {years: read_series(column, source, "small") for years, column in columns.items()}
+    values = np.concatenate([each.to_numpy() for each in series.values()])
+    units = {stated_unit(column) for column in columns.values()} - {None}
+    if len(units) > 1:
+        raise InputError(f"{first.table} has some maturities in percent and some as decimals. Use one unit.")
+    unit = rate_unit(next((c for c in columns.values() if stated_unit(c)), first), values, unit)
+    yields = _window(series, name, source, key) / (100 if unit == "percent" else 1)
+    if (extreme := max(yields.max(axis=None), yields.min(axis=None), key=abs)) > 1 or yields.min(
+        axis=None
+    ) < -0.2:
+        raise InputError(f"{name}, read as {unit}: a yield reaches {extreme:.0%}. Check it, and {key}.unit.")
+    if not (yields.max() > yields.min()).any():
+        raise InputError(f"{name}: the yields never move. Check {key}.start and {key}.end.")
+    for years in yields:
+        check_rates(yields[years].dropna(), f"{name}, maturity {years:.3g}")
+    if compounded == "auto":
+        compounded = compounding(first) or "continuous"
+    if (step := frequency(yields.iloc[:, 0], name)) not in FREQUENCIES:
+        raise InputError(f"{name}: the dates are {step}. Give {', '.join(FREQUENCIES)} data.")
+    per_year = days_per_year if step == "daily" else FREQUENCIES[step][1]
+    if step == "daily" and per_year < 300 and (yields.index.day_of_week >= 5).mean() > 0.25:
+        warn(f"{name} has quotes on weekends. Keep trading days only, or set {key}.days_per_year to 365.")
+    missing = int(yields.isna().sum(axis=None).sum())
+    return YieldHistory(
+        np.log1p(yields) if compounded == "annual" else yields,
+        1 / per_year,
+        f"{name} (read as {unit}, with {compounded} compounding): {len(yields):,} {step} curves, "
+        f"{yields.index[0]:%Y-%m-%d} to {yields.index[-1]:%Y-%m-%d}, at {yields.shape[1]} maturities from "
+        f"{yields.columns[0]:.3g} to {yields.columns[-1]:.3g} years"
+        + f"; {missing:,} quote(s) are missing"
+        * bool(missing),
+    )
+
+
+def _maturity(column: Column) -> float | None:
+    """The years in a name such as 10Y, "Spot rate, 6-month maturity", SVENY07, or a bare number."""
+    labels = [column.rows[0][j] for j in column.labels]
+    # As over a column of labels, "Maturity (months)", or in the corner of a wide table.
+    over = [row[j] for row in column.above for j in column.labels] or [
+        *column.axis_headers,
+        *column.headers[1:],
+    ]
+    spelt = [word for text in over if says(MATURITY, [text]) for word in plain(text).split() if len(word) > 3]
+    per_year = next((n for word in spelt if word.endswith(("s", "i", "e")) and (n := _per_year(word))), 1)
+    for text in (*labels, *column.headers):
+        if (value := small_number(text)) is not None:
+            return value / per_year
+        if (years := tenor(text)) is not None and not is_date(text):
+            return years
+    coded = (
+        re.fullmatch(r"(?:sveny|y|yield|zero|spot|maturity|years?) ?(\d{1,3})", plain(t))
+        for t in column.headers
+    )
+    return next((float(found[1]) for found in coded if found), None)
+
+
+def _choose(table: Table, curve: str | None, wanted: Sequence[float] | None) -> dict[float, Column]:
+    """A column for each maturity, in ascending order."""
+    columns = named(dated_columns(table), curve)
+    years = {column: _maturity(column) for column in columns}
+    known = {column: value for column, value in years.items() if value is not None and 0 < value <= 200}
+    if len(known) < MIN_MATURITIES:
+        raise Misfit(
+            f"{table} has {len(known)} column(s) named by a maturity, and a fit needs {MIN_MATURITIES}. Head the "
+            f"columns of yields as in 6M, 1Y, 10Y; they are now {listed([column.name for column in columns])}."
+        )
+    offered = sorted(set(known.values()))
+    if wanted is None:
+        if others := [column.name for column in columns if column not in known]:
+            warn(f"{table.name}: {listed(others)} name(s) no maturity up to 200 years, and is left out.")
+    elif absent := [x for x in wanted if all(abs(x - value) > _SAME for value in offered)]:
+        raise Absent(
+            f"{table} has no yields at {absent[0]:g} years. Choose {table.option('maturities')} among "
+            f"{', '.join(f'{value:.4g}' for value in offered)}."
+        )
+    chosen: dict[float, Column] = {}
+    for column, value in sorted(known.items(), key=lambda pair: pair[1]):
+        if wanted is not None and all(abs(x - value) > _SAME for x in wanted):
+            continue
+        if (other := chosen.setdefault(value, column)) is not column:
+            raise InputError(
+                f"{table}: {other.name!r} and {column.name!r} are both at {value:g} years. Remove one, or set "
+                f"{table.option('column')} to a word that only the wanted curve's names have."
+            )
+    if not MIN_MATURITIES <= len(chosen) <= MAX_MATURITIES:
+        raise InputError(
+            f"{table}: a fit takes {MIN_MATURITIES} to {MAX_MATURITIES} maturities, not {len(chosen)}. "
+            f"Choose them with {table.option('maturities')}."
+        )
+    # Numbers with no date are one fault of the table, and earn one warning.
+    return {value: replace(c, stray=()) if n else c for n, (value, c) in enumerate(chosen.items())}
+
+
+def _window(series: dict[float, pd.Series], name: str, source: Source, key: str) -> pd.DataFrame:
+    """One row for each date of the window that has a quote."""
+    quotes = pd.concat(series, names=["maturity", "date"]).rename("quote").reset_index()
+    span = f"{quotes.date.min():%Y-%m-%d} to {quotes.date.max():%Y-%m-%d}"
+    quotes = quotes[
+        quotes.date.between(str(source.start or quotes.date.min()), str(source.end or quotes.date.max()))
+    ]
+    dates, quotes = pd.DatetimeIndex(quotes.date.unique()), quotes.dropna()
+    distinct = quotes.drop_duplicates()
+    if len(clash := distinct[distinct.duplicated(["maturity", "date"])]):
+        raise InputError(
+            f"{name}: {clash.date.iloc[0]:%Y-%m-%d} has two different yields at {clash.maturity.iloc[0]:.3g} years. "
+            "Keep one of them."
+        )
+    if len(repeated := quotes.date[quotes.duplicated()].unique()):
+        warn(f"{name}: {len(repeated):,} repeated date(s) count once, from {repeated.min():%Y-%m-%d}.")
+    yields = distinct.pivot(index="date", columns="maturity", values="quote")
+    if not MIN_DATES <= len(yields) <= MAX_DATES:
+        raise InputError(
+            f"{name} has {len(yields):,} dates in the window, and a fit takes {MIN_DATES} to {MAX_DATES:,}. The data "
+            f"run from {span}: check {key}.start and {key}.end."
+        )
+    if len(blank := dates.difference(yields.index)):
+        warn(f"{name}: {len(blank):,} date(s) with no quote at all are left out, from {blank[0]:%Y-%m-%d}.")
+    if empty := [years for years in series if years not in yields]:
+        problem = f"{name} has no quote in the window at {', '.join(f'{years:.3g}' for years in empty)} years"
+        if yields.shape[1] < MIN_MATURITIES:
+            raise InputError(
+                f"{problem}, and a fit needs {MIN_MATURITIES} maturities. Check {key}.start and .end."
+            )
+        warn(f"{problem}, so the fit goes without.")
+    return yields

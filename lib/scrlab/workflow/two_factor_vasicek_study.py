@@ -1,0 +1,95 @@
+"""The two-factor Vasicek model's calibration to a history of yields."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scrlab.errors import warn
+from scrlab.inputs.yields import YieldHistory
+from scrlab.models.two_factor_vasicek import TwoFactorVasicek
+from scrlab.models.yield_filter import Panel, prepare_panel
+from scrlab.models.yield_fit import Bounds, YieldFit, fit_from_each, sobol_starts
+from scrlab.sampling import stream
+from scrlab.workflow.params import Params
+
+SAME_PEAK = 0.1  # optima whose log-likelihoods differ by less count as one
+
+
+@dataclass(frozen=True, eq=False)
+class YieldCalibration:
+    data: YieldHistory
+    panel: Panel
+    bounds: Bounds
+    optima: list[YieldFit]  # one for each start, the best first
+
+    @property
+    def best(self) -> YieldFit:
+        return self.optima[0]
+
+    @property
+    def model(self) -> TwoFactorVasicek:
+        """With the factors of the last date as today's."""
+        return self.best.model
+
+    @property
+    def loglik(self) -> float:
+        return self.best.loglik
+
+    @property
+    def hits(self) -> int:
+        """The starts that reached the best optimum."""
+        return sum(fit.loglik > self.loglik - SAME_PEAK for fit in self.optima)
+
+
+def calibrate_yields(params: Params, starts: int | None = None) -> YieldCalibration:
+    """Read or simulate the yields, and fit them from `starts` starts (two_factor_vasicek.starts by default)."""
+    study = params.two_factor_vasicek
+    found = search(yield_history(params), study.bounds.build(), starts or study.starts, params.seed)
+    warn_of_doubts(found)
+    return found
+
+
+def search(data: YieldHistory, bounds: Bounds, starts: int, seed: int) -> YieldCalibration:
+    panel = prepare_panel(data.yields, data.yields.columns, data.dt)
+    points = sobol_starts(starts, bounds, stream(seed, "yield starts"))
+    return YieldCalibration(data, panel, bounds, fit_from_each(points, panel, bounds))
+
+
+def warn_of_doubts(found: YieldCalibration) -> None:
+    title, best = "Two-factor Vasicek", found.best
+    if best.on_bounds:
+        warn(
+            f"{title}: the fit ends on the bound of {' and '.join(best.on_bounds)}. That bound, and not the data "
+            "alone, sets the model and its SCR. Try other values under two_factor_vasicek.bounds."
+        )
+    if not best.converged:
+        warn(f"{title}: the best climb stopped before it converged, so the estimates may be off.")
+    if found.hits == 1:
+        warn(f"{title}: only one start reached the best optimum, so there may be a better. Use more starts.")
+
+
+def yield_history(params: Params) -> YieldHistory:
+    """The window of data.yields.file or, with no file, simulated daily yields."""
+    if params.data.yields.file:
+        return params.data.yields.load()
+    return simulated_history(params, params.two_factor_vasicek.simulated.years)
+
+
+def simulated_history(params: Params, years: float) -> YieldHistory:
+    """The last `years` of a history whose usual window opens at the given factors, whatever came before."""
+    given, days = params.two_factor_vasicek.simulated, params.data.yields.days_per_year
+    maturities = params.data.yields.maturities or given.maturities
+    model, dates, usual = given.build(), round(years * days), round(given.years * days)
+    quotes = model.simulate_yields(usual, 1 / days, maturities, given.noise, stream(params.seed, "yields"))
+    if dates > usual:
+        seed = stream(params.seed, "earlier yields")
+        past = model.simulate_past(dates - usual, 1 / days, seed)[:-1]
+        quotes = np.vstack([model.quotes(past, maturities, given.noise, seed), quotes])
+    index = pd.Index((np.arange(dates) + usual - dates) / days, name="year")
+    return YieldHistory(
+        pd.DataFrame(quotes[-dates:], index, pd.Index(maturities, name="maturity")),
+        1 / days,
+        f"Simulated yields, not market data: {dates:,} daily curves at {len(maturities)} maturities, from the model "
+        "under two_factor_vasicek.simulated. Set data.yields.file to fit real ones",
+    )
