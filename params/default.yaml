@@ -60,7 +60,7 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
     unit: auto
 
 market:                   # null is estimated from the data; a number is held while the rest is estimated
-  rate_model: null        # null: cir, or vasicek for participating, or constant for revaluable
+  rate_model: null        # cir, or two_factor_vasicek, fitted to data.yields. null: cir, or a with-profit contract's own
   cir:                    # the short rate: dr = a (b - r) dt + sigma sqrt(r) dW
     a: null               # speed of mean reversion, a year
     b: null               # long-run level

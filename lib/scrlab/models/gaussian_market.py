@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scrlab.compute import Array
+from scrlab.models.garch_market import DAYS_PER_YEAR, Paths, check_measure
 from scrlab.models.lognormal import Lognormal
-from scrlab.models.market import DAYS_PER_YEAR, Paths, check_measure
 from scrlab.models.vasicek import Vasicek
 from scrlab.sampling import normal_draws
 

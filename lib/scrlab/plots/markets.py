@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from scrlab.compute import Array
-from scrlab.models import DAYS_PER_YEAR, Market, MartingaleTest, Paths, SmithWilson
+from scrlab.models import DAYS_PER_YEAR, GarchMarket, MartingaleTest, Paths, SmithWilson
 from scrlab.plots.style import (
     BLUE,
     GREY,
@@ -41,19 +41,25 @@ def series_figure(series: pd.Series, title: str, *, rate: bool) -> Figure:
 
 
 @styled
-def curve_figure(market: Market, curve: SmithWilson, maturities: Array, rates: Array) -> Figure:
+def curve_figure(market: GarchMarket, curve: SmithWilson, maturities: Array, rates: Array) -> Figure:
     """Today's `curve` beside a file's zero `rates`, and the shift that fits the `market` to it."""
     figure, (zero, shift) = panels(2)
     years = np.linspace(0, max(60, maturities.max()), 601)[1:]
     zero.plot(maturities, 100 * rates, ".", color=INK, markersize=3, label="The file", zorder=3)
     zero.plot(years, 100 * curve.zero_rate(years), color=SKY, linewidth=2.5, label="Smith-Wilson")
     zero.plot(
-        years, 100 * (market.unfitted_price(years) ** (-1 / years) - 1), "--", color=ORANGE, label="CIR alone"
+        years,
+        100 * (market.unfitted_price(years) ** (-1 / years) - 1),
+        "--",
+        color=ORANGE,
+        label="The model alone",
     )
     zero.axvline(curve.maturities[-1], color=GREY, linewidth=0.8, label="Last liquid point")
     zero.set(title="Today's zero rates", xlabel="Maturity (years)", ylabel="Rate (% a year)")
     shift.plot(years, 100 * np.gradient(market.shift_integral(years), years), color=BLUE)
-    shift.set(title="The shift that fits CIR to them", xlabel="Years from today", ylabel="Shift (% a year)")
+    shift.set(
+        title="The shift that fits the model to them", xlabel="Years from today", ylabel="Shift (% a year)"
+    )
     legend_above(figure, zero)
     return figure
 

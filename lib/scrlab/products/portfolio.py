@@ -7,7 +7,7 @@ earns the one-year rate i, and equity (1 + i)(1 + s5) - 1. docs/portfolio.md has
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from scrlab.compute import Array, map_chunks
 from scrlab.errors import InputError
-from scrlab.models import DAYS_PER_YEAR, HestonNandi, Market, Paths
+from scrlab.models import DAYS_PER_YEAR, GarchMarket, HestonNandi, Paths
+from scrlab.models.garch_market import RateLaws
 from scrlab.products.model_points import (
     COLUMNS,
     DynamicLapses,
@@ -40,6 +41,7 @@ class Portfolio:
     """Model points in their market, as a `Product`.
 
     `laws` holds the factors in use, with their real-world laws. For s4 and s5, None takes the market's own.
+    A market with two rate factors always gives s1 and s4 its own.
     The other factors stay at 0. A Gaussian copula with the matrix `correlation` joins those in use.
     """
 
@@ -55,7 +57,7 @@ class Portfolio:
 
     policies: pd.DataFrame  # with the `COLUMNS` of model_points
     qx: Array  # death probabilities by age from 0: a row for men and one for women, with NaN where unknown
-    market: Market
+    market: GarchMarket
     laws: Mapping[str, Law | None]
     correlation: Array
     dynamic_lapses: DynamicLapses = field(default_factory=DynamicLapses)
@@ -64,12 +66,21 @@ class Portfolio:
     def __post_init__(self) -> None:
         check_model_points(self.policies, self.qx)
         check_factors(self.laws, self.correlation)
+        names = list(self.laws)
+        both = {"s1", "s4"} <= set(names) and self.market.rate_laws("P").long
+        if both and self.correlation[names.index("s1"), names.index("s4")]:
+            raise InputError(
+                "With two rate factors, s1 is the move that is independent of s4. "
+                "Remove their pair from factors.correlations."
+            )
 
     @cached_property
     def factors(self) -> tuple[RiskFactor, ...]:
         ends = {name: law(np.array([-_BOX, _BOX])).tolist() for name, law in self._real_world.items()}
+        of_rates = dict(zip(("s1", "s4"), self.market.SHOCK_LABELS, strict=True))
+        labels, floors = self.LABELS | of_rates, dict.fromkeys(of_rates, self.market.SHOCK_FLOOR)
         return tuple(
-            RiskFactor(name, self.LABELS[name], min(low, 0), max(high, 0), _floor(name))
+            RiskFactor(name, labels[name], min(low, 0), max(high, 0), floors.get(name, _floor(name)))
             for name, (low, high) in ends.items()
         )
 
@@ -92,11 +103,12 @@ class Portfolio:
 
     def scenarios_at(self, scores: Array) -> Array:
         """The real-world shocks at given normal scores."""
-        return self._shocks_at(scores, self._real_world)
+        return self._shocks_at(scores, self._real_world, self.market.rate_laws("P"))
 
     def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
-        """s4 and s5 follow the market's forward measure, and the assumptions their real-world laws."""
-        return self._shocks_at(scores, self._pricing), np.full(len(scores), self.market.bond_price(1))
+        """The market's own factors follow its forward measure, and the assumptions their real-world laws."""
+        shocks = self._shocks_at(scores, self._pricing, self.market.rate_laws("forward"))
+        return shocks, np.full(len(scores), self.market.bond_price(1))
 
     def value(self, points: Array, pairs: int, seed: int) -> Estimate:
         """The first year's flow, plus the risk-neutral mean of sum_t v_t flow_t over the later years."""
@@ -164,26 +176,25 @@ class Portfolio:
     def _real_world(self) -> dict[str, _Quantiles]:
         market = self.market
         excess = (market.equity_drift - math.log1p(self.one_year_rate)) / DAYS_PER_YEAR
-        rate = market.cir.transition(market.y0, 1)
-        return {
-            name: law
-            or (self._rate_shock(rate) if name == "s4" else self._equity_shock(market.equity, excess))
-            for name, law in self.laws.items()
-        }
+        rates, laws = market.rate_laws("P"), dict[str, Any](self.laws)
+        if "s5" in laws:
+            laws["s5"] = laws["s5"] or self._equity_shock(market.equity, excess)
+        if "s4" in laws and (rates.long or not laws["s4"]):
+            laws["s4"] = partial(quantiles_at, rates.short)
+        if "s1" in laws and rates.long:
+            laws["s1"] = partial(quantiles_at, rates.long)
+        return laws
 
     @cached_property
     def _pricing(self) -> dict[str, _Quantiles]:
         market, laws = self.market, dict(self._real_world)
-        if "s4" in laws:
-            laws["s4"] = self._rate_shock(
-                market.cir.risk_neutral(market.price_of_risk).forward_transition(market.y0, 1)
-            )
+        rates = market.rate_laws("forward")
+        for name, law in (("s1", rates.long), ("s4", rates.short)):
+            if name in laws and law:
+                laws[name] = partial(quantiles_at, law)
         if "s5" in laws:
             laws["s5"] = self._equity_shock(market.equity.risk_neutral(), 0.0)
         return laws
-
-    def _rate_shock(self, law: Any) -> _Quantiles:
-        return lambda scores: quantiles_at(law, scores) / self.market.y0 - 1
 
     def _equity_shock(self, model: HestonNandi, mu: float) -> _Quantiles:
         log_return = model.return_law(DAYS_PER_YEAR, mu, self.market.equity.stationary_variance)
@@ -192,9 +203,13 @@ class Portfolio:
     def _random_scores(self, count: int, seed: int) -> Array:
         return np.random.default_rng(stream(seed, "scores")).standard_normal((count, len(self.laws)))
 
-    def _shocks_at(self, scores: Array, laws: Mapping[str, _Quantiles]) -> Array:
-        joined = correlated(scores, check_factors(self.laws, self.correlation))
-        return np.column_stack([law(column) for law, column in zip(laws.values(), joined.T, strict=True)])
+    def _shocks_at(self, scores: Array, laws: Mapping[str, _Quantiles], rates: RateLaws) -> Array:
+        columns = correlated(scores, check_factors(self.laws, self.correlation)).T
+        joined = dict(zip(laws, columns, strict=True))
+        shocks = {name: law(joined[name]) for name, law in laws.items()}
+        if rates.long and {"s1", "s4"} <= set(laws):
+            shocks["s1"] = rates.long_at(joined["s1"], joined["s4"])
+        return np.column_stack(list(shocks.values()))
 
     def _projection(
         self, points: Array, seed: int, first: int, stress: Stress = NO_STRESS
@@ -202,15 +217,12 @@ class Portfolio:
         """What the cash flows take, with the first path of every pair ahead of all the second ones."""
         count, growth = len(points), (1 + self.one_year_rate) * np.exp(stress.rate_shifts(1)[0])
         s = dict.fromkeys(self.LABELS, np.zeros(count)) | dict(zip(self.laws, points.T, strict=True))
-        paths = self.market.simulate(
-            "Q",
-            count,
+        paths = self.market.after_shocks(
+            s["s1"],
+            s["s4"],
             self._span - 1,
             stream(seed, "market"),
             first=first,
-            start_year=1,
-            start_rate=self.market.y0 * (1 + s["s4"]),
-            level_scale=1 + s["s1"],
             volatility_scale=1 + s["s2"] / 2,
         )
         paths = stress.shifted(paths, 1)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from scrlab.compute import Array, valuation_mapper
 from scrlab.errors import InputError
-from scrlab.models import GaussianMarket, Market, Paths
+from scrlab.models import GarchMarket, GaussianMarket, Paths
 from scrlab.products.stress import Stress, Volumes
 
 MAX_PAIRS = 2_000_000_000  # in one valuation: about half a day on one thread
@@ -86,7 +86,7 @@ class Contract(Product, Protocol):
     """A product with all that the five notebooks show of it, beyond its SCR."""
 
     @property
-    def market(self) -> Market | GaussianMarket: ...
+    def market(self) -> GarchMarket | GaussianMarket: ...
 
     @property
     def risk_neutral_drift(self) -> float | None:

@@ -15,7 +15,8 @@ from scipy import special, stats
 
 from scrlab.compute import Array, compiled
 from scrlab.errors import InputError
-from scrlab.models import Market, Paths
+from scrlab.models import GarchMarket, Paths
+from scrlab.models.garch_market import RateLaws
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
 from scrlab.sampling import normal_draws, stream, truncated_normal
@@ -70,7 +71,7 @@ class UnitLinked:
     )
 
     plan: Plan
-    market: Market
+    market: GarchMarket
     conventions: Literal["published", "consistent"] = "consistent"
     shock_variance: float = 0.1  # of the real-world s1, s2 and s3, before truncation to [-1, 1]
 
@@ -84,17 +85,20 @@ class UnitLinked:
 
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
-        # A volatile short rate can more than double in a year, so the design of s4 reaches as far as it does.
-        highest = self.market.cir.transition(self.market.y0, 1).isf(_UNCOVERED) / self.market.y0 - 1
+        (long, short), floor = self.market.SHOCK_LABELS, self.market.SHOCK_FLOOR
+        laws = self.market.rate_laws("P")
+        # A volatile CIR rate can more than double in a year, so the design of s4 reaches as far as it does.
+        long_ends = _reach(laws.long) if laws.long else (-1.0, 1.0)
+        short_ends = _reach(laws.short) if laws.long else (-1.0, max(1.0, _reach(laws.short)[1]))
         lapse_ceiling = 1 / self.plan.lapse_rate - 1 if self.plan.lapse_rate else math.inf
         s1, s2, s3, s4 = self.FACTOR_NAMES
         return (
-            RiskFactor(s1, "long-run rate", -1, 1, floor=-1),
+            RiskFactor(s1, long, *long_ends, floor),
             RiskFactor(s2, "equity drift", -1, 1)
             if self._published
             else RiskFactor(s2, "equity volatility", -1, 1, floor=-2),
             RiskFactor(s3, "lapse rate", -1, 1, floor=-1, ceiling=lapse_ceiling),
-            RiskFactor(s4, "short rate", -1, max(1.0, math.ceil(10 * highest) / 10), floor=-1),
+            RiskFactor(s4, short, *short_ends, floor),
         )
 
     @property
@@ -111,31 +115,34 @@ class UnitLinked:
     def loss_correlation(self) -> Array:
         # Under both conventions the harmful moves of s1 and s2 tend to come together.
         matrix = np.eye(4)
-        matrix[0, 1] = matrix[1, 0] = 0.5
+        matrix[0, 1] = matrix[1, 0] = abs(self._shock_correlation)
         return matrix
 
     def scenarios(self, count: int, seed: int) -> Array:
-        """(s1, s2, s3) from a truncated normal, and s4 = y1 / y0 - 1 from CIR's exact real-world law."""
-        law = self.market.cir.transition(self.market.y0, 1)
-        r1 = law.rvs(count, random_state=np.random.default_rng(stream(seed, "short rate")))
-        return np.column_stack([self._parameter_shocks(count, seed), r1 / self.market.y0 - 1])
+        """s4 from the market's real-world law, and s1 too if it has one. The others are truncated normals."""
+        laws, rng = self.market.rate_laws("P"), np.random.default_rng(stream(seed, "short rate"))
+        shocks = np.column_stack(
+            [self._parameter_shocks(count, seed), laws.short.rvs(count, random_state=rng)]
+        )
+        if laws.long:
+            shocks[:, 0] = laws.long.rvs(count, random_state=rng)
+        return shocks
 
     def scenarios_at(self, scores: Array) -> Array:
         """The real-world shocks at given normal scores."""
-        return self._shocks_at(scores, self.market.cir.transition(self.market.y0, 1))
+        return self._shocks_at(scores, self.market.rate_laws("P"))
 
     def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
         """As in `initial_capital`, but r1 follows the forward measure, under which v0 is the constant P(0, 1)."""
-        law = self.market.cir.risk_neutral(self.market.price_of_risk).forward_transition(self.market.y0, 1)
-        return self._shocks_at(scores, law), np.full(len(scores), self.market.bond_price(1))
+        laws = self.market.rate_laws("forward")
+        return self._shocks_at(scores, laws), np.full(len(scores), self.market.bond_price(1))
 
     def value(self, points: Array, pairs: int, seed: int) -> Estimate:
         """PVFP at time 1: the risk-neutral mean of sum_t v_t flow_t."""
         points = checked_points(self.factors, points)
 
         def pair_values(rows: NDArray[np.intp], first: int) -> Array:
-            shocks = points[rows]
-            return self._pvfp(shocks, self.market.y0 * (1 + shocks[:, 3]), seed, first).mean(axis=0)
+            return self._pvfp(points[rows], None, seed, first).mean(axis=0)
 
         return average_pairs(pair_values, len(points), pairs, "Valuing")
 
@@ -168,7 +175,7 @@ class UnitLinked:
 
     def sample_ledger(self, seed: int) -> pd.DataFrame:
         """The `ledger` on one unshocked risk-neutral path, with each flow's discount factor."""
-        paths = self._paths(np.zeros((1, 4)), self.market.y0, seed, 0)
+        paths = self._paths(np.zeros((1, 4)), None, seed, 0)
         deaths, surrenders = self._decrements(np.zeros(1), seed, 0)
         ledger = self.ledger(self._fund_returns(paths)[:, 0, 0], deaths[:, 0], surrenders[:, 0])
         return ledger.assign(discount=paths.discount[:, 0, 0])
@@ -190,11 +197,13 @@ class UnitLinked:
 
     @property
     def _shock_correlation(self) -> float:
+        if self.market.rate_laws("P").long:
+            return 0.0  # s1 is then a move of the market, and no change of view that goes with s2
         # Consistent: rates fall as volatility rises. Published: the equity drift follows rates.
         return 0.5 if self._published else -0.5
 
     def _today(self, stress: Stress, pairs: int, seed: int) -> Estimate:
-        shocks = self._parameter_shocks(pairs, seed)
+        shocks = np.column_stack([self._parameter_shocks(pairs, seed), np.zeros(pairs)])
 
         def pair_values(rows: NDArray[np.intp], first: int) -> Array:
             year = self.market.simulate("Q", len(rows), 1, stream(seed, "first year"), first=first)
@@ -203,10 +212,12 @@ class UnitLinked:
 
         return average_pairs(pair_values, 1, pairs, "AC0")
 
-    def _shocks_at(self, scores: Array, short_rate_law: Any) -> Array:
+    def _shocks_at(self, scores: Array, rates: RateLaws) -> Array:
         sd = math.sqrt(self.shock_variance)
         pair = truncated_pair_at(scores[:, :2], sd, self._shock_correlation, 1)
-        s4 = quantiles_at(short_rate_law, scores[:, 3]) / self.market.y0 - 1
+        if rates.long:
+            pair[:, 0] = rates.long_at(scores[:, 0], scores[:, 3])
+        s4 = quantiles_at(rates.short, scores[:, 3])
         return np.column_stack([pair, truncated_at(scores[:, 2], 0, sd, 1), s4])
 
     def _parameter_shocks(self, count: int, seed: int) -> Array:
@@ -214,17 +225,15 @@ class UnitLinked:
         correlation[0, 1] = correlation[1, 0] = self._shock_correlation
         return truncated_normal(self.shock_variance * correlation, 1, count, stream(seed, "parameters"))
 
-    def _paths(self, shocks: Array, start_rate: float | Array, seed: int, first: int) -> Paths:
-        s1, s2, drift = shocks[:, 0], shocks[:, 1], self.risk_neutral_drift
-        return self.market.simulate(
-            "Q",
-            len(shocks),
+    def _paths(self, shocks: Array, start_rate: Array | None, seed: int, first: int) -> Paths:
+        (s1, s2, _, s4), drift = shocks.T, self.risk_neutral_drift
+        return self.market.after_shocks(
+            s1,
+            s4,
             self.plan.term,
             stream(seed, "market"),
+            start_rate,
             first=first,
-            start_year=1,
-            start_rate=start_rate,
-            level_scale=1 + s1,
             volatility_scale=1.0 if self._published else 1 + s2 / 2,
             drift=None if drift is None else drift * (1 + s2),
         )
@@ -257,7 +266,7 @@ class UnitLinked:
         return deaths, surrenders
 
     def _pvfp(
-        self, shocks: Array, start_rate: Array, seed: int, first: int, stress: Stress = NO_STRESS
+        self, shocks: Array, start_rate: Array | None, seed: int, first: int, stress: Stress = NO_STRESS
     ) -> Array:
         """The PVFP of each path, shaped (2, pairs)."""
         paths = self._paths(shocks, start_rate, seed, first)
@@ -267,6 +276,11 @@ class UnitLinked:
         dearer = stress.expense_level(np.arange(self.plan.term) + 1) - 1
         with np.errstate(all="ignore"):  # average_pairs refuses a value that overflowed
             return _present_values(self._terms, self._fund_returns(paths), paths.discount, *exits, dearer)
+
+
+def _reach(law: Any) -> tuple[float, float]:
+    """The ends, to a tenth, that a shock seldom passes, with 0 between them."""
+    return min(math.floor(10 * law.ppf(_UNCOVERED)) / 10, 0), max(math.ceil(10 * law.isf(_UNCOVERED)) / 10, 0)
 
 
 @compiled

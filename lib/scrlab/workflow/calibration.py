@@ -21,6 +21,7 @@ from scrlab.models import (
     HestonNandi,
     Lognormal,
     Market,
+    TwoFactorMarket,
     Vasicek,
     fit_cir,
     fit_hn_garch,
@@ -33,6 +34,7 @@ from scrlab.sampling import stream
 from scrlab.workflow.curve import CurveFit, fit_curve
 from scrlab.workflow.params import Params
 from scrlab.workflow.sections import Section
+from scrlab.workflow.two_factor_rates import fit_two_factors
 
 # Lengths of the series on which the estimators must find given parameters again. Mean reversion shows
 # only over many of its half-lives, however often the rate is observed.
@@ -40,11 +42,12 @@ _RATE_YEARS, _EQUITY_YEARS = 200, 40
 _TITLES = {
     "cir": "the CIR model",
     "vasicek": "Vasicek's model",
+    "two_factor_vasicek": "the two-factor Vasicek model",
     "hn_garch": "the GARCH model",
     "lognormal": "the lognormal model",
 }
 
-AnyMarket = Market | GaussianMarket
+AnyMarket = Market | TwoFactorMarket | GaussianMarket
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class RateCalibration(Calibration[Any]):
 
     r0: float
     displacement: float
-    price_of_risk: float
+    price_of_risk: float | None  # None if the model has both measures in it
     curve: CurveFit | None
 
     @property
@@ -125,7 +128,7 @@ def _recover(fit: Callable[[], Fit[Model]]) -> Fit[Model]:
 
 def calibrate_rates(params: Params) -> RateCalibration | None:
     """The model of market.rate_model, or None if the rate is constant."""
-    calibrations = {"cir": _calibrate_cir, "vasicek": _calibrate_vasicek, "constant": lambda _: None}
+    calibrations = {"cir": _calibrate_cir, "two_factor_vasicek": _calibrate_two_factors, "vasicek": _calibrate_vasicek, "constant": lambda _: None}
     return calibrations[params.market.rate_model](params)
 
 
@@ -157,6 +160,13 @@ def _calibrate_vasicek(params: Params) -> RateCalibration:
     model, residuals = Vasicek(**given) if given else fit.model, fit.model.residuals(data.values, data.dt)
     price_of_risk = params.market.price_of_risk or 0.0
     return RateCalibration("vasicek", model, data, fit, residuals, given, r0, 0.0, price_of_risk, None)
+
+
+def _calibrate_two_factors(params: Params) -> RateCalibration:
+    """Yields give both measures, so there is no price of risk to set."""
+    curve, (data, fit, residuals) = fit_curve(params), fit_two_factors(params)
+    r0 = float(curve.model.forward_rate(0)) if curve else fit.model.short_rate
+    return RateCalibration("two_factor_vasicek", fit.model, data, fit, residuals, None, r0, 0.0, None, curve)
 
 
 def _calibrate_cir(params: Params) -> RateCalibration:
@@ -246,13 +256,13 @@ def build_market(params: Params, rates: RateCalibration | None, equity: HestonNa
     if isinstance(equity, Lognormal):
         if rates is None:
             return GaussianMarket.flat(_required(given.r0, "the short rate is constant"), equity)
-        return GaussianMarket(rates.model, rates.r0, rates.price_of_risk, equity, given.correlation)
+        return GaussianMarket(rates.model, rates.r0, rates.price_of_risk or 0.0, equity, given.correlation)
     if rates is None:
         raise InputError("GARCH equity needs a model of the short rate. Set market.rate_model to null.")
-    joined = (equity, given.equity_drift, given.correlation, rates.displacement)
-    return Market(
-        rates.model, rates.r0, rates.price_of_risk, *joined, rates.curve.model if rates.curve else None
-    )
+    joined, curve = (equity, given.equity_drift, given.correlation), rates.curve.model if rates.curve else None
+    if rates.price_of_risk is None:
+        return TwoFactorMarket(rates.model, *joined, curve)
+    return Market(rates.model, rates.r0, rates.price_of_risk, *joined, rates.displacement, curve)
 
 
 def load_market(params: Params) -> AnyMarket:

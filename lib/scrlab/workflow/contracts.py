@@ -50,6 +50,11 @@ _CHAIN = (
 )
 _UNIT_LINKED = (*_CHAIN, "data.rates", "data.equity", "data.curve", "data.life_table", "market", "product")
 _GAUSSIAN_ALONE = ("market.vasicek", "market.lognormal")
+_TWO_FACTORS = ("data.yields", *(f"two_factor_vasicek.{key}" for key in ("starts", "bounds", "simulated")))
+_CIR_ALONE = (
+    *("data.rates", "factors.s1", "factors.s4"),
+    *(f"market.{key}" for key in ("cir", "displacement", "r0", "price_of_risk")),
+)
 # The groups of keys that a contract uses, and then those of their keys that it does not.
 _USES = {
     "plan": (_UNIT_LINKED, _GAUSSIAN_ALONE),
@@ -90,6 +95,8 @@ def idle_warning(params: Params) -> list[str]:
     """A warning, or none, of keys that were changed though the run makes no use of them."""
     name = params.study or params.contract
     used, unused = _USES.get(name) or ((*STUDY_MODULES[name].KEYS, *(() if params.study else _CHAIN)), ())
+    if name in ("plan", "portfolio") and params.market.rate_model == "two_factor_vasicek":
+        used, unused = used + _TWO_FACTORS, unused + _CIR_ALONE
     if not params.data.curve.file:
         unused += ("data.curve", "market.curve")
     if name == "plan":

@@ -22,7 +22,7 @@ EXTERNAL_STAGES = ("03_read_valuations", *STAGES[3:])
 # Each has a notebook of its name in notebooks/studies, and a preset of its name with the defaults of its own keys.
 STUDIES = ("participating", "revaluable", "cppi", "two_factor_vasicek")
 _RATE_MODELS = {"participating": ("vasicek",), "revaluable": ("constant",)}  # the first is the default
-_USUAL_RATE_MODELS = ("cir",)
+_USUAL_RATE_MODELS = ("cir", "two_factor_vasicek")
 
 
 ProxyChoice = Literal["best", "ols", "gam", "te"]
@@ -100,7 +100,7 @@ class LognormalParams(Section):
 
 
 class MarketParams(Section):
-    rate_model: Literal["cir", "vasicek", "constant"]
+    rate_model: Literal["cir", "two_factor_vasicek", "vasicek", "constant"]
     vasicek: VasicekParams
     lognormal: LognormalParams
     cir: CirParams

@@ -39,7 +39,9 @@ def check_recipe(params: Params) -> None:
     else:
         STUDY_MODULES[params.contract].check(params)
     market, data = params.market, params.data
-    if market.cir.a is not None and data.rates.source == Source() and not data.curve.file:
+    if market.rate_model == "two_factor_vasicek":
+        STUDY_MODULES[market.rate_model].check(params)
+    elif market.cir.a is not None and data.rates.source == Source() and not data.curve.file:
         CIR(market.cir.a, 1, 1).risk_neutral(market.price_of_risk or 0)
     if None not in (given := market.hn_garch.model_dump()).values() and data.equity.source == Source():
         Market(CIR(1, 1, 1), 1, 0, HestonNandi(**given), 0, 0)  # refuses one that is not stationary

@@ -1,0 +1,176 @@
+"""What markets with GARCH equity share, whatever their short rate, and the paths that every market gives."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import ArrayLike
+
+from scrlab.compute import Array
+from scrlab.errors import InputError
+from scrlab.models.curve import SmithWilson
+from scrlab.models.daily_steps import step_equity, step_market
+from scrlab.models.hn_garch import HestonNandi
+
+DAYS_PER_YEAR = 252
+CirSteps = tuple[float, float, Array, Array]  # a dt, sigma sqrt(dt), a b dt by pair, and y by path
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Totals for each period, shaped (periods, 2, pairs): the middle axis is the side of the pair."""
+
+    rate_integral: Array  # I = dt times the sum of the period's updated rates
+    log_return: Array  # X = the sum of the period's equity log-returns
+    last_rate: Array  # y at the very end, shaped (2, pairs)
+
+    @property
+    def discount(self) -> Array:
+        """v_t = exp(-(I_1 + ... + I_t))."""
+        return np.exp(-np.cumsum(self.rate_integral, axis=0))
+
+    @property
+    def equity_index(self) -> Array:
+        """S_t / S_0 = exp(X_1 + ... + X_t)."""
+        return np.exp(np.cumsum(self.log_return, axis=0))
+
+
+def check_measure(measure: str) -> None:
+    if measure not in ("P", "Q"):
+        raise InputError(f"The measure is 'P' or 'Q', not {measure!r}.")
+
+
+@dataclass(frozen=True)
+class RateLaws:
+    """The laws, from `scipy.stats`, of the shocks to short and to long rates over the first year."""
+
+    short: Any
+    long: Any = (
+        None  # normal; or None, if the model has no factor for it and it is an assumption that changes
+    )
+    correlation: float = 0.0
+
+    def long_at(self, own: Array, short: Array) -> Array:
+        """The shock to long rates, from its own normal scores and the independent ones of the short rate."""
+        scores = self.correlation * short + math.sqrt(1 - self.correlation**2) * own
+        return self.long.mean() + self.long.std() * scores
+
+
+class GarchMarket(ABC):
+    """GARCH equity and a shifted short rate: all that a unit-linked contract knows of its market."""
+
+    SHOCK_LABELS: ClassVar[tuple[str, str]]  # of the shocks to long and to short rates
+    SHOCK_FLOOR: ClassVar[float]
+
+    equity: HestonNandi
+    equity_drift: float
+    correlation: float
+    curve: SmithWilson | None
+    simulate: Callable[..., Paths]
+
+    @abstractmethod
+    def unfitted_price(self, maturity: ArrayLike) -> Array:
+        """P(0, T) by the rate model alone, in closed form."""
+
+    @abstractmethod
+    def step_bias(self, years: Array) -> Array:
+        """The relative error that the time step leaves in simulated bond prices."""
+
+    @abstractmethod
+    def rate_laws(self, measure: Literal["P", "forward"]) -> RateLaws:
+        """In the real world, or under the measure for which a price is P(0, 1) times a mean."""
+
+    @abstractmethod
+    def _shocked(self, long: Array, short: Array) -> tuple[Array, dict[str, Array]]:
+        """The `start_rate` after these shocks, and any other arguments of `simulate` that they change."""
+
+    def bond_price(self, maturity: ArrayLike) -> Array:
+        """P(0, T): the curve's, if there is one."""
+        return self.curve.price(maturity) if self.curve else self.unfitted_price(maturity)
+
+    def shift_integral(self, time: Array) -> Array:
+        """The integral of the shift from today to `time`."""
+        return np.log(self.unfitted_price(time) / self.bond_price(time))
+
+    def after_shocks(
+        self,
+        long: Array,
+        short: Array,
+        years: int,
+        seed: int,
+        start_rate: Array | None = None,
+        **options: Any,
+    ) -> Paths:
+        """A pair of yearly Q paths from time 1 for each pair of shocks to rates. The `options` are `simulate`'s.
+
+        If the first year was simulated, its `last_rate` is the `start_rate`, whatever the shocks say of it.
+        """
+        shocked, changes = self._shocked(long, short)
+        start = shocked if start_rate is None else start_rate
+        return self.simulate(
+            "Q", len(long), years, seed, start_year=1, start_rate=start, **changes, **options
+        )
+
+    def _check_equity(self) -> None:
+        for measure, model in (("real-world", self.equity), ("risk-neutral", self.equity.risk_neutral())):
+            if model.persistence >= 1:
+                raise InputError(
+                    f"The {measure} equity variance is not stationary: beta + alpha gamma^2 = "
+                    f"{model.persistence:.4f}, and must be below 1. Lower one of them under market.hn_garch."
+                )
+
+    @staticmethod
+    def _equity_figures(garch: HestonNandi) -> dict[str, float]:
+        return {
+            "Persistence β + αγ² (stationary below 1)": garch.persistence,
+            "Long-run equity volatility, a year": math.sqrt(DAYS_PER_YEAR * garch.stationary_variance),
+        }
+
+    @property
+    def _equity_description(self) -> str:
+        volatility = math.sqrt(DAYS_PER_YEAR * self.equity.stationary_variance)
+        return f"Equity has a long-run volatility of {volatility:.1%} a year."
+
+    def _equity_under(self, measure: str) -> HestonNandi:
+        return self.equity if measure == "P" else self.equity.risk_neutral()
+
+    def _daily_sums(
+        self,
+        measure: str,
+        seed: int,
+        first: int,
+        size: tuple[int, int],
+        days: int,
+        cir: CirSteps | None = None,
+    ) -> Array:
+        """For `size` periods and pairs, the sums of y (with no `cir`, of w), of h, and of sqrt(h) z."""
+        (periods, pairs), equity = size, self._equity_under(measure)
+        decay, sigma, inflow, rates = cir or (0.0, 0.0, np.zeros(pairs), np.zeros((2, pairs)))
+        constants = (decay, sigma, self.correlation, self.equity.stationary_variance)
+        recursion = (equity.omega, equity.alpha, equity.beta, equity.gamma)
+        sums, kernel = np.empty((3, periods, 2, pairs)), step_market if cir else step_equity
+        kernel(seed, first, days, np.array(constants + recursion, f32), inflow, rates, sums)
+        return sums
+
+    def _paths(
+        self,
+        measure: str,
+        unshifted: Array,
+        sums: Array,
+        last_rate: Array,
+        start_year: float,
+        period: float,
+        k: float | Array,
+        drift: float | Array | None,
+    ) -> Paths:
+        """From the model's own integrals of the rate over periods of `period` years, and the `_daily_sums`."""
+        shift = np.diff(self.shift_integral(start_year + period * np.arange(len(unshifted) + 1)))
+        integral = unshifted + shift[:, None, None]
+        drift = self.equity_drift if measure == "P" and drift is None else drift
+        carry = integral if drift is None else drift * period
+        premium = self._equity_under(measure).lambda_ * k**2 * sums[1]
+        return Paths(integral, carry + premium + k * sums[2], last_rate)

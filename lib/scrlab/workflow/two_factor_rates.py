@@ -1,0 +1,43 @@
+"""The two-factor Vasicek fit, in the form in which the chain's first notebook shows any rate model."""
+
+import math
+
+import numpy as np
+
+from scrlab.compute import Array
+from scrlab.errors import warn
+from scrlab.inputs import MarketSeries
+from scrlab.models import Fit, TwoFactorVasicek
+from scrlab.models.yield_fit import standard_errors
+from scrlab.workflow.params import Params
+from scrlab.workflow.two_factor_vasicek_study import calibrate_yields
+
+_SHOWN = ("k1", "k2", "q1", "q2", "sigma1", "sigma2", "rho", "mean_rate", "long_yield")
+
+
+def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek], Array]:
+    """The history of the shortest yield, the fit to all yields, and that yield's standardised changes."""
+    if not params.data.yields.file:
+        warn("The rate model is fitted to simulated yields, not to a market. Set data.yields.file.")
+    found = calibrate_yields(params)
+    best, model, data = found.best, found.model, found.data
+
+    def shown(model: TwoFactorVasicek, noise: float) -> Array:
+        return np.array([*(getattr(model, name) for name in _SHOWN), noise])
+
+    names = (*_SHOWN, "h")
+    estimates = dict(zip(names, shown(model, best.noise).tolist(), strict=True))
+    errors = dict(zip(names, standard_errors(best, found.panel, found.bounds, shown).tolist(), strict=True))
+    verdicts = {
+        name: "identified" if abs(estimates[name]) > 2 * errors[name] else "poorly identified" for name in names
+    }
+    for name in set(names) & set(best.on_bounds):
+        errors[name], verdicts[name] = math.nan, "on a bound"
+    fit = Fit(model, best.loglik, estimates, errors, verdicts, tuple(end.loglik for end in found.optima))
+
+    maturity = float(data.yields.columns[0])
+    shortest, loading = data.yields[maturity], model.durations(maturity) / maturity
+    steps = np.diff(np.flatnonzero(shortest.notna()))
+    series = MarketSeries(shortest.dropna(), data.dt, f"{data.description}. The figures show the {maturity:g}-year yield")
+    variances = steps * (loading @ model.covariance(data.dt) @ loading) + 2 * best.noise**2
+    return series, fit, np.diff(series.values) / np.sqrt(variances)
