@@ -1,6 +1,7 @@
 # Every target builds .venv from requirements.lock first, if it is missing or out of date.
 PYTHON ?= python3
 PARAMS ?= default
+STUDIES ?= participating revaluable cppi two_factor_vasicek
 BIN := .venv/bin
 
 .PHONY: run test lint lab notebooks studies accuracy bench lock
@@ -23,8 +24,8 @@ notebooks: .venv/.ready  ## store today's outputs in the notebooks, and refresh 
 	$(BIN)/python scripts/refresh_notebooks.py
 	$(BIN)/python scripts/refresh_notebooks.py notebooks/external
 
-studies: .venv/.ready  ## the same for the studies, which take much longer
-	$(BIN)/python scripts/refresh_notebooks.py notebooks/studies
+studies: .venv/.ready  ## the same for the studies; `make studies STUDIES=how_wrong_is_the_scr` for the long one
+	$(BIN)/python scripts/refresh_notebooks.py $(STUDIES:%=notebooks/studies/%.ipynb)
 
 accuracy: .venv/.ready  ## the SCR's error over 40 seeds, against long nested runs
 	$(BIN)/python benchmarks/accuracy.py

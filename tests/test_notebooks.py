@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from conftest import OWN_KERNEL, ROOT, scrlab
+from scrlab.workflow.params import STUDIES
 from scrlab.workflow.workspace import init_workspace
 
 NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
@@ -23,6 +24,14 @@ def test_the_notebooks_print_what_is_stored_in_them(tmp_path):
     done = nbval(tmp_path)
     assert done.returncode == 0, f"{done.stdout}\nIf the change is meant, run `make notebooks`."
     cells = [cell for path in NOTEBOOKS for cell in json.loads(path.read_bytes())["cells"]]
+    assert f"{sum(cell['cell_type'] == 'code' for cell in cells)} passed" in done.stdout
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_study_prints_what_is_stored_in_it(tmp_path, study):
+    done = nbval(tmp_path, f"studies/{study}.ipynb")
+    assert done.returncode == 0, f"{done.stdout}\nIf the change is meant, run `make studies`."
+    cells = json.loads((ROOT / f"notebooks/studies/{study}.ipynb").read_bytes())["cells"]
     assert f"{sum(cell['cell_type'] == 'code' for cell in cells)} passed" in done.stdout
 
 
@@ -64,4 +73,4 @@ def test_a_stored_notebook_is_executed_small_and_fully_compared(path):
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     assert {output["output_type"] for cell in code for output in cell["outputs"]} == {"display_data"}
     assert "NBVAL" not in text
-    assert len(text) < 400_000
+    assert len(text) < (700_000 if path.stem in STUDIES else 400_000)

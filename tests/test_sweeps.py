@@ -14,7 +14,7 @@ from conftest import ended, scrlab, summary_of, until, untimed
 from scrlab import InputError, plots
 from scrlab.workflow import cluster, run_chain, run_sweep, spread_valuations
 from scrlab.workflow.sweep_file import load_sweep
-from tiny_chain import tiny_workspace, write_rates
+from tiny_chain import TINY_STUDY, tiny_workspace, write_rates
 
 
 def rows_of(folder):
@@ -240,3 +240,18 @@ def test_figures_put_each_scr_at_its_own_keys():
         [1, 10],
         [2, 20],
     ]
+
+
+def test_a_study_is_swept_by_its_headline(tmp_path, load):
+    with pytest.raises(InputError, match="varies the study"):
+        load("grid: {study: [cppi, null]}")
+    tiny_workspace(tmp_path)
+    (tmp_path / "notebooks/studies").mkdir()
+    (tmp_path / "notebooks/studies/cppi.ipynb").write_bytes(TINY_STUDY)
+    load("base: cppi\ngrid: {cppi.multiplier: [2, 3], seed: [1, 2]}")
+    done = scrlab("sweep", "sweep.yaml", "--out=out", "--workers=1", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    rows, page = rows_of(tmp_path / "out"), (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert [float(row["headline.value"]) for row in rows] == [2e-8, 2e-8, 3e-8, 3e-8]
+    assert "scr.value" not in rows[0]
+    assert ("<th>A &lt;small&gt; chance</th>" in page, "3e-08" in page, page.count("<img")) == (True, True, 2)

@@ -21,6 +21,22 @@ CELLS = (
 )
 
 
+def _notebook(opening, *code):
+    sources = ["params = None\noverrides = None\nrun_dir = None"]
+    sources += [f"from scrlab.workflow import *\nstage = {opening}", *code]
+    cells = [new_code_cell(source, id=f"cell{place}") for place, source in enumerate(sources)]
+    cells[0].metadata.tags = ["parameters"]
+    metadata = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    return nbformat.writes(new_notebook(cells=cells, metadata=metadata)).encode()
+
+
+TINY_STUDY = _notebook(
+    "start_study('cppi', params, overrides, run_dir)",
+    "ends = dict.fromkeys(('value', 'low', 'high'), stage.params.cppi.multiplier / 1e8)",
+    "stage.finish({'answer': 'Tiny.', 'headline': ends | {'label': 'A <small> chance', 'unit': 'a year'}})",
+)
+
+
 def tiny_notebooks(**before):
     """The notebooks by stage. `n3="..."` puts code before the third one's own."""
     notebooks = {}
@@ -28,12 +44,7 @@ def tiny_notebooks(**before):
         opening = (
             "start_run(params, overrides, run_dir)" if number == 1 else f"continue_run({stage!r}, run_dir)"
         )
-        sources = ["params = None\noverrides = None\nrun_dir = None"]
-        sources += [f"from scrlab.workflow import *\nstage = {opening}", before.get(f"n{number}", ""), code]
-        cells = [new_code_cell(source, id=f"cell{place}") for place, source in enumerate(sources)]
-        cells[0].metadata.tags = ["parameters"]
-        metadata = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
-        notebooks[stage] = nbformat.writes(new_notebook(cells=cells, metadata=metadata)).encode()
+        notebooks[stage] = _notebook(opening, before.get(f"n{number}", ""), code)
     return notebooks
 
 

@@ -128,7 +128,12 @@ def _recover(fit: Callable[[], Fit[Model]]) -> Fit[Model]:
 
 def calibrate_rates(params: Params) -> RateCalibration | None:
     """The model of market.rate_model, or None if the rate is constant."""
-    calibrations = {"cir": _calibrate_cir, "two_factor_vasicek": _calibrate_two_factors, "vasicek": _calibrate_vasicek, "constant": lambda _: None}
+    calibrations = {
+        "cir": _calibrate_cir,
+        "two_factor_vasicek": _calibrate_two_factors,
+        "vasicek": _calibrate_vasicek,
+        "constant": lambda _: None,
+    }
     return calibrations[params.market.rate_model](params)
 
 
@@ -259,7 +264,10 @@ def build_market(params: Params, rates: RateCalibration | None, equity: HestonNa
         return GaussianMarket(rates.model, rates.r0, rates.price_of_risk or 0.0, equity, given.correlation)
     if rates is None:
         raise InputError("GARCH equity needs a model of the short rate. Set market.rate_model to null.")
-    joined, curve = (equity, given.equity_drift, given.correlation), rates.curve.model if rates.curve else None
+    joined, curve = (
+        (equity, given.equity_drift, given.correlation),
+        rates.curve.model if rates.curve else None,
+    )
     if rates.price_of_risk is None:
         return TwoFactorMarket(rates.model, *joined, curve)
     return Market(rates.model, rates.r0, rates.price_of_risk, *joined, rates.displacement, curve)

@@ -29,7 +29,8 @@ def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek]
     estimates = dict(zip(names, shown(model, best.noise).tolist(), strict=True))
     errors = dict(zip(names, standard_errors(best, found.panel, found.bounds, shown).tolist(), strict=True))
     verdicts = {
-        name: "identified" if abs(estimates[name]) > 2 * errors[name] else "poorly identified" for name in names
+        name: "identified" if abs(estimates[name]) > 2 * errors[name] else "poorly identified"
+        for name in names
     }
     for name in set(names) & set(best.on_bounds):
         errors[name], verdicts[name] = math.nan, "on a bound"
@@ -38,6 +39,8 @@ def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek]
     maturity = float(data.yields.columns[0])
     shortest, loading = data.yields[maturity], model.durations(maturity) / maturity
     steps = np.diff(np.flatnonzero(shortest.notna()))
-    series = MarketSeries(shortest.dropna(), data.dt, f"{data.description}. The figures show the {maturity:g}-year yield")
+    series = MarketSeries(
+        shortest.dropna(), data.dt, f"{data.description}. The figures show the {maturity:g}-year yield"
+    )
     variances = steps * (loading @ model.covariance(data.dt) @ loading) + 2 * best.noise**2
     return series, fit, np.diff(series.values) / np.sqrt(variances)
