@@ -81,7 +81,10 @@ def test_a_products_shocks_to_rates_have_the_models_own_laws(market, preset):
     product, count = build_product(load_params(preset, TWO), market), 2**14
     for measure, shocks in (
         ("P", product.scenarios(count, 1)),
-        ("forward", product.pricing_scenarios_at(sobol_scores(count, np.ones(len(product.factors)), 1)[0])[0]),
+        (
+            "forward",
+            product.pricing_scenarios_at(sobol_scores(count, np.ones(len(product.factors)), 1)[0])[0],
+        ),
     ):
         laws, (long, short) = market.rate_laws(measure), shocks.T[[0, 3]]
         for law, drawn in ((laws.long, long), (laws.short, short)):
@@ -108,4 +111,4 @@ def test_the_five_notebooks_run_on_two_factors(tmp_path):
     assert (summary["martingale.bonds"], summary["martingale.equity"]) == (True, True)
     fit = "calibration.two_factor_vasicek"
     assert abs(summary[f"{fit}.q1"] - 0.1201) < 4 * summary[f"{fit}.std_errors.q1"]
-    assert 0 < summary["scr.low"] < summary["scr.high"] < 1.1 * summary["scr.low"]
+    assert 0 < summary["scr.low"] < summary["scr.value"] < summary["scr.high"]

@@ -19,11 +19,11 @@ from scrlab.plots.proxies import (
 )
 from scrlab.plots.standard_formula import answers_figure, waterfall_figure
 from scrlab.plots.style import to_png
-from scrlab.plots.sweeps import Outcome, sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
+from scrlab.plots.sweeps import Compared, sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
 from scrlab.plots.valuation import coverage_figure, ledger_figure, values_figure
 
 __all__ = [
-    "Outcome",
+    "Compared",
     "aggregation_figure",
     "answers_figure",
     "convergence_figure",

@@ -19,7 +19,7 @@ _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Compared:
     """What a sweep compares: the columns KEY.value, KEY.low and KEY.high of its table."""
 
     key: str = "scr"
@@ -40,7 +40,7 @@ class Outcome:
         return textwrap.fill(f"{self.label} ({self.unit})", 36)
 
 
-_SCR = Outcome()
+_SCR = Compared()
 
 
 def _text(value: Any) -> str:
@@ -68,7 +68,9 @@ def _tick(axes: Axes, along: str, places: Iterable[float], levels: list[Any]) ->
 
 
 @styled
-def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, outcome: Outcome = _SCR) -> Figure:
+def sweep_lines_figure(
+    table: pd.DataFrame, x: str, by: str | None = None, outcome: Compared = _SCR
+) -> Figure:
     """The outcome against the key `x`, with a line for each value of the key `by`, and the width of its interval."""
     figure, (value, width) = panels(2, height=3.5, width_ratios=(3, 2))
     levels, places = _levels(table[x])
@@ -105,7 +107,7 @@ def sweep_lines_figure(table: pd.DataFrame, x: str, by: str | None = None, outco
 
 
 @styled
-def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, outcome: Outcome = _SCR) -> Figure:
+def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, outcome: Compared = _SCR) -> Figure:
     """The outcome over two keys. Cells that have room show it with the half-width of its interval."""
     (across, columns), (up, rows) = _levels(table[x]), _levels(table[y])
     found, half = np.full((2, len(up), len(across)), np.nan)
@@ -136,7 +138,7 @@ def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, outcome: Outcome = _S
 
 
 @styled
-def sweep_cases_figure(table: pd.DataFrame, label: str, outcome: Outcome = _SCR) -> Figure:
+def sweep_cases_figure(table: pd.DataFrame, label: str, outcome: Compared = _SCR) -> Figure:
     """The outcome of each case, beside its entry in the column `label`."""
     figure, (axes,) = panels(1, height=1 + 0.28 * len(table))
     rows = np.arange(len(table))

@@ -8,6 +8,7 @@ from scrlab.workflow.calibration import (
     calibrate_equity,
     calibrate_rates,
     load_market,
+    restore_market,
     store_market,
 )
 from scrlab.workflow.chain import run_chain
@@ -67,6 +68,7 @@ __all__ = [
     "polynomial_fit",
     "read_external",
     "reproduces_thesis",
+    "restore_market",
     "run_chain",
     "run_method",
     "run_sweep",

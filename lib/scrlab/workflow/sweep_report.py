@@ -41,16 +41,16 @@ def write_sweep_report(folder: Folder, plan: Sweep, table: pd.DataFrame) -> None
     folder.write("report.html", page)
 
 
-def _outcome(plan: Sweep, table: pd.DataFrame) -> plots.Outcome:
+def _outcome(plan: Sweep, table: pd.DataFrame) -> plots.Compared:
     if plan.outcome == "scr":
-        return plots.Outcome(unit=" or ".join(dict.fromkeys(case.params.money_unit for case in plan.cases)))
+        return plots.Compared(unit=" or ".join(dict.fromkeys(case.params.money_unit for case in plan.cases)))
     names = table.reindex(columns=["headline.label", "headline.unit"])
-    return plots.Outcome(
+    return plots.Compared(
         plan.outcome, *(" or ".join(names[key].dropna().unique()) or "Result" for key in names)
     )
 
 
-def _figures(plan: Sweep, table: pd.DataFrame, outcome: plots.Outcome) -> Iterator[tuple[str, Figure]]:
+def _figures(plan: Sweep, table: pd.DataFrame, outcome: plots.Compared) -> Iterator[tuple[str, Figure]]:
     """The grid's first two keys, once for each combination of the others. Listed cases count as a last key."""
     own = [key for key in plan.cases[0].values if key not in plan.grid]
     labels = [case.name or ", ".join(f"{key}={case.values[key]}" for key in own) for case in plan.cases]
