@@ -5,10 +5,13 @@ import warnings
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from scrlab.compute import Array
 from scrlab.errors import InputError, ScrlabWarning
 from scrlab.inputs import DateOrder, RateUnit
+from scrlab.inputs.cash_flows import MAX_CASH_FLOWS, read_cash_flows
 from scrlab.inputs.yields import MAX_MATURITIES, MIN_MATURITIES, YieldHistory, load_yields
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.models.yield_fit import FULL_CORRELATION, Bounds
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from scrlab.workflow.params import Params
 
 KEYS = ("two_factor_vasicek", "data.yields")
+_MOST_WORK = 10**10  # fits times quotes: about two hours on one thread
 
 
 def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -110,8 +114,15 @@ class CashFlowParams(FileParams):
     column: str | None
     schedule: Annotated[
         tuple[tuple[Annotated[float, within(0, 200)], Annotated[float, within(-1e15, 1e15)]], ...],
-        Field(min_length=1, max_length=2400),
+        Field(min_length=1, max_length=MAX_CASH_FLOWS),
     ]
+
+    def load(self) -> tuple[Array, Array]:
+        """Times in years, and amounts."""
+        if self.file:
+            return read_cash_flows(self.file, self.column, self.sheet, "two_factor_vasicek.cash_flows")
+        times, amounts = np.array(self.schedule, dtype=float).T
+        return times, amounts
 
 
 class ScrParams(Section):
@@ -127,7 +138,7 @@ class HistoryParams(Section):
     min_long_yield: Level
 
 
-class TestParams(Section):
+class TrialParams(Section):
     panels: Annotated[int, within(10, 100_000, whole=True)]
     perturbation: Annotated[float, within(0, 0.3)]
     strides: Annotated[
@@ -145,14 +156,25 @@ class TwoFactorParams(Section):
     scr: ScrParams
     cash_flows: CashFlowParams
     history: HistoryParams
-    tests: TestParams
+    tests: TrialParams
 
 
 def check(params: "Params") -> None:
     """Refuse at once what the parameters' own ranges let through."""
     study, data = params.two_factor_vasicek, params.data.yields
     with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
+        study.cash_flows.load()
         if data.file:
-            data.load()
+            quotes = data.load().yields.size
+        else:
+            columns = max(
+                len(data.maturities or study.simulated.maturities), len(study.simulated.test_maturities)
+            )
+            quotes = round(study.simulated.years * data.days_per_year) * columns
+    if (fits := 3 * study.starts + study.tests.panels + 40 * study.side_starts) * quotes > _MOST_WORK:
+        raise InputError(
+            f"About {fits:,} fits to {quotes:,} quotes each pass the limit of {_MOST_WORK:,} in all. Lower "
+            "two_factor_vasicek.starts or .tests.panels, or choose fewer dates or maturities."
+        )
     if (high := study.bounds.max_long_yield) is not None and high <= study.history.min_long_yield:
         raise InputError("two_factor_vasicek.history.min_long_yield must lie below .bounds.max_long_yield.")

@@ -1,10 +1,11 @@
 """The two-factor Vasicek model's calibration to a history of yields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from scrlab.compute import Array
 from scrlab.errors import warn
 from scrlab.inputs.yields import YieldHistory
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
@@ -21,6 +22,7 @@ class YieldCalibration:
     data: YieldHistory
     panel: Panel
     bounds: Bounds
+    starts: Array  # dynamics, a row each
     optima: list[YieldFit]  # one for each start, the best first
 
     @property
@@ -53,7 +55,26 @@ def calibrate_yields(params: Params, starts: int | None = None) -> YieldCalibrat
 def search(data: YieldHistory, bounds: Bounds, starts: int, seed: int) -> YieldCalibration:
     panel = prepare_panel(data.yields, data.yields.columns, data.dt)
     points = sobol_starts(starts, bounds, stream(seed, "yield starts"))
-    return YieldCalibration(data, panel, bounds, fit_from_each(points, panel, bounds))
+    return YieldCalibration(data, panel, bounds, points, fit_from_each(points, panel, bounds))
+
+
+def refit(params: Params, data: YieldHistory, bounds: Bounds) -> YieldCalibration:
+    """A side calculation, from fewer starts."""
+    found = search(data, bounds, params.two_factor_vasicek.side_starts, params.seed)
+    if not found.best.converged:
+        warn(
+            "Two-factor Vasicek: a side fit stopped before it converged. Raise two_factor_vasicek.side_starts."
+        )
+    return found
+
+
+def correlation_profile(found: YieldCalibration) -> pd.Series:
+    """The highest log-likelihood at each of some correlations, from -0.5 down to the limit."""
+    heights, starts = {}, found.starts[:4]
+    for rho in (-0.5, -0.7, -0.8, -0.9, -0.93, -0.95, -0.97, -0.98, -0.99, -0.997, -0.999, -0.9997, -0.9999):
+        bounds = replace(found.bounds, correlation=(rho, rho + 1e-9))
+        heights[rho] = fit_from_each(starts, found.panel, bounds)[0].loglik
+    return pd.Series(heights)
 
 
 def warn_of_doubts(found: YieldCalibration) -> None:
