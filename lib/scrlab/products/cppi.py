@@ -26,9 +26,13 @@ class Schedule:
 
     @classmethod
     def every(cls, step: float, horizon: float) -> "Schedule":
-        """A step within 0.1% of a whole fraction of the horizon stands for that fraction, as 0.0833 for 1/12."""
+        """A step stands for a whole fraction of the horizon if it is within 0.1% of it, or is it to three digits.
+
+        So 0.0833 is a month and 0.0192 a week, and neither leaves a last step of a few hours.
+        """
         count = max(round(horizon / step), 1)
-        if step > horizon or abs(count * step - horizon) <= 1e-3 * horizon:
+        rounded = step == float(f"{horizon / count:.3g}")
+        if step > horizon or rounded or abs(count * step - horizon) <= 1e-3 * horizon:
             return cls(horizon / count, count)
         count = math.floor(horizon / step)
         return cls(step, count, horizon - count * step)
