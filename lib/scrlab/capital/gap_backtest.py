@@ -1,6 +1,8 @@
 """A CPPI fund on single paths: those of a price series, and a simulated one."""
 
+import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -38,6 +40,7 @@ class Backtest:
     schedule: Schedule  # in whole observations
     cushions: pd.DataFrame  # at the horizon: a row for each starting date, and a column for each strategy
     worst: pd.DataFrame  # the path of the first strategy from its worst start
+    fatal_multiplier: float  # the least that breaches from some start, with borrowing and no costs
 
 
 def backtest(strategies: dict[str, Cppi], prices: pd.Series, dt: float, schedule: Schedule) -> Backtest:
@@ -57,13 +60,16 @@ def backtest(strategies: dict[str, Cppi], prices: pd.Series, dt: float, schedule
     rows, logs = np.r_[0:span:gap, span], np.log(prices.to_numpy(float))
     starts = len(logs) - span
 
+    def moves() -> Iterator[Array]:
+        return (logs[b : b + starts] - logs[a : a + starts] for a, b in pairwise(rows))
+
     def final(strategy: Cppi) -> Array:
-        moves = (logs[b : b + starts] - logs[a : a + starts] for a, b in pairwise(rows))
-        return deque(strategy.cushions(schedule, moves), maxlen=1)[0]
+        return deque(strategy.cushions(schedule, moves()), maxlen=1)[0]
 
     first = next(iter(strategies.values()))
     cushions = pd.DataFrame({name: final(one) for name, one in strategies.items()}, prices.index[:starts])
     cushions["Buy and hold"] = final(first.all_in) - first.floor_at(schedule.horizon)
     worst = int(cushions.iloc[:, 0].argmin())
     path = _history(first, schedule, dt * np.arange(span + 1.0), logs[worst : worst + span + 1])
-    return Backtest(schedule, cushions, path)
+    fall = min(x.min() - first.rate * length for x, length in zip(moves(), schedule.lengths, strict=True))
+    return Backtest(schedule, cushions, path, -1 / math.expm1(fall) if fall < 0 else math.inf)
