@@ -20,7 +20,7 @@ data:
 
 two_factor_vasicek:
   starts: 800                   # Sobol starts: of the fit, of the fit with a free correlation, and of test 2
-  side_starts: 16               # of each other fit: the ridge, the histories and test 3
+  side_starts: 32               # of each other fit: the ridge, the histories and test 3
   bounds:
     min_correlation: -0.97      # -1 frees it
     min_long_yield: null        # the source's last stage seems to have 0.0065

@@ -59,7 +59,6 @@ def cash_flow_scr(
         states = centre + model.shocks(1, sobol_scores(_POINTS, np.ones(2), stream(seed, str(n)))[0])
         chunks = np.array_split(states, 1 + len(times) // 30)
         row[:] = base - np.concatenate([(amounts * model.bond_price(times, x)).sum(axis=1) for x in chunks])
-    # Within the scrambles' own quantiles lies the pooled one; the pool also serves the highest confidence.
     error = np.std(np.quantile(losses, confidence, axis=1), ddof=1) / np.sqrt(_SCRAMBLES)
     return CashFlowRisk(value, value_at_risk(losses.ravel(), confidence), float(error), losses.ravel())
 

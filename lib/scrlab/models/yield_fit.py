@@ -12,7 +12,7 @@ from scrlab.errors import InputError
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.models.yield_filter import Panel, at_last_date, join
 from scrlab.models.yield_search import climb, levels_at, to_dynamics, to_point
-from scrlab.sampling import sobol_design
+from scrlab.sampling import sobol_design, stream
 
 FULL_CORRELATION = 0.9999  # at 1 the factors are one, and their covariance is singular
 _COORDINATES = ("k1", "k2", "q1 - q2", "q2", "sigma1", "sigma2", "rho", "h")
@@ -56,14 +56,21 @@ class YieldFit:
 
 
 def sobol_starts(count: int, bounds: Bounds, seed: int) -> Array:
-    """Dynamics, a row each: speeds up to 1, volatilities up to 2%, and rho within 0.25 of its lower bound."""
+    """Dynamics, a row each, with rho within 0.25 of its lower bound.
+
+    Even rows are spread evenly over speeds up to 1 and volatilities up to 2%. On real yields the best peak can lie
+    out of their reach, so odd rows are spread over the logarithms of much wider ranges.
+    """
     low, high = bounds.correlation
-    starts = sobol_design(
-        np.array([0, 0, 0, 0, 0, 0, low, 5e-4]),
-        np.array([1, 1, 1, 1, 0.02, 0.02, min(low + 0.25, high), 5e-4]),
-        count,
-        seed,
-    )
+    starts, unit = np.full((count, 8), 5e-4), (np.zeros(7), np.ones(7))
+    near, wide = (sobol_design(*unit, (count + 1) // 2, stream(seed, name)) for name in ("near", "wide"))
+    starts[::2, :7] = near * [1, 1, 1, 1, 0.02, 0.02, 1]
+    least, most = np.array([0.05, 0.05, 0.01, 0.01, 0.003, 0.003]), np.array([20, 20, 2, 2, 0.3, 0.3])
+    wide[:, :6] = np.round(
+        least * (most / least) ** wide[:, :6], 6
+    )  # a power's last bit depends on the processor
+    starts[1::2, :7] = wide[: count // 2]
+    starts[:, 6] = low + starts[:, 6] * min(0.25, high - low)
     starts[:, 2:4] = np.sort(starts[:, 2:4])[:, ::-1]
     return starts
 

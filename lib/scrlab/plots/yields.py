@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy import stats
 
 from scrlab.compute import Array
@@ -61,9 +61,9 @@ def history_figure(yields: pd.DataFrame) -> Figure:
 
 @styled
 def starts_figure(starts: Array, seed: int) -> Figure:
-    """The real-world speeds of Sobol starts, beside as many independent uniform points."""
+    """The real-world speeds of the Sobol starts in the usual ranges, beside as many independent uniform points."""
     figure, axes = panels(2, sharex=True, sharey=True)
-    sobol = starts[:1024, :2]
+    sobol = starts[:2048:2, :2]
     designs = {
         "Sobol starts": sobol,
         "Independent uniform points": np.random.default_rng(seed).random(sobol.shape),
@@ -98,25 +98,25 @@ def fitted_curve_figure(quotes: pd.Series, model: TwoFactorVasicek) -> Figure:
 @styled
 def optima_figure(starts: Array, searches: Mapping[str, Sequence[YieldFit]]) -> Figure:
     """Histograms of where the climbs began, and of where each search's ended."""
-    figure, axes = panels(8, height=2.2)
+    figure, axes = panels(8, height=2.2, sharey=True)
     ends = [
         np.array([[*split(f.model, f.noise)[0][:7], f.loglik] for f in fits]) for fits in searches.values()
     ]
     top = max(end[:, 7].max() for end in ends)
+    labels = [*map(_label, _DYNAMICS[:6]), "1 + rho", "1 + log L short of the best"]
     for j, panel in enumerate(axes):
-        samples = [end[:, j] if j < 7 else top - end[:, j] for end in ends]
-        span = np.concatenate([*samples, starts[:, j] if j < 7 else [0, 1]])
-        bins = np.histogram_bin_edges(span, 20).tolist()
+        samples = [(j == 6) + end[:, j] if j < 7 else 1 + top - end[:, j] for end in ends]
+        begun = (j == 6) + starts[:, j] if j < 7 else np.array([1, 10])
+        span = np.concatenate([*samples, begun])
+        bins = np.geomspace(0.8 * span.min(), 1.25 * span.max(), 17).tolist()
         if j < 7:
-            panel.hist(starts[:, j], bins, color="#CCCCCC", label="Starts")
+            panel.hist(begun, bins, color="#CCCCCC", label="Starts")
         panel.hist(samples, bins, rwidth=1, color=[c for c, _ in _LINES[: len(ends)]], label=list(searches))
-        panel.set(
-            xlabel=_label(_DYNAMICS[j]) if j < 7 else "log L below the highest",
-            yscale="log",
-            ylim=(0.7, None),
-        )
-        panel.set_ylabel("" if j % 4 else "Climbs")
-        panel.xaxis.set_major_locator(MaxNLocator(4))
+        panel.set(xlabel=labels[j], ylabel="" if j % 4 else "Climbs", xscale="log", yscale="log")
+        panel.set_ylim(0.6, 1.5 * len(starts))
+        panel.xaxis.set_major_locator(LogLocator(numticks=4))
+        panel.minorticks_off()
+        thousands(panel.xaxis, panel.yaxis)
     legend_above(figure, axes[0])
     return figure
 

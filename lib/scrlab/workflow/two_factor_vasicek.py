@@ -171,7 +171,7 @@ def check(params: "Params") -> None:
                 len(data.maturities or study.simulated.maturities), len(study.simulated.test_maturities)
             )
             quotes = round(study.simulated.years * data.days_per_year) * columns
-    if (fits := 3 * study.starts + study.tests.panels + 40 * study.side_starts) * quotes > _MOST_WORK:
+    if (fits := 3 * study.starts + study.tests.panels + 20 * study.side_starts) * quotes > _MOST_WORK:
         raise InputError(
             f"About {fits:,} fits to {quotes:,} quotes each pass the limit of {_MOST_WORK:,} in all. Lower "
             "two_factor_vasicek.starts or .tests.panels, or choose fewer dates or maturities."

@@ -14,7 +14,7 @@ _PRINTED = Path(__file__).with_name("printed")
 
 def printed_models() -> dict[str, TwoFactorVasicek]:
     """The four estimates. Three signs of "Bounded rho" are repaired, and sigma2 of "Final" is that of test 2."""
-    sets = pd.read_csv(_PRINTED / "troiani_sets.csv", index_col="set", float_precision="round_trip")
+    sets = pd.read_csv(_PRINTED / "troiani_sets.csv", index_col="set")
     return {name: TwoFactorVasicek(**values) for name, values in sets.to_dict("index").items()}
 
 

@@ -70,7 +70,7 @@ def refit(params: Params, data: YieldHistory, bounds: Bounds) -> YieldCalibratio
 
 def correlation_profile(found: YieldCalibration) -> pd.Series:
     """The highest log-likelihood at each of some correlations, from -0.5 down to the limit."""
-    heights, starts = {}, found.starts[:4]
+    heights, starts = {}, found.starts[:8]
     for rho in (-0.5, -0.7, -0.8, -0.9, -0.93, -0.95, -0.97, -0.98, -0.99, -0.997, -0.999, -0.9997, -0.9999):
         bounds = replace(found.bounds, correlation=(rho, rho + 1e-9))
         heights[rho] = fit_from_each(starts, found.panel, bounds)[0].loglik
@@ -82,7 +82,7 @@ def warn_of_doubts(found: YieldCalibration) -> None:
     if best.on_bounds:
         warn(
             f"{title}: the fit ends on the bound of {' and '.join(best.on_bounds)}. That bound, and not the data "
-            "alone, sets the model and its SCR. Try other values under two_factor_vasicek.bounds."
+            "alone, sets the model and its SCR. Try other dates, or other two_factor_vasicek.bounds."
         )
     if not best.converged:
         warn(f"{title}: the best climb stopped before it converged, so the estimates may be off.")

@@ -16,7 +16,8 @@ from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 from scrlab.inputs.yields import MIN_DATES, YieldHistory
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
-from scrlab.models.yield_fit import YieldFit, standard_errors
+from scrlab.models.yield_fit import YieldFit, fit_from, standard_errors
+from scrlab.models.yield_search import to_dynamics
 from scrlab.workflow.params import Params
 from scrlab.workflow.two_factor_vasicek_study import SAME_PEAK, YieldCalibration, refit, simulated_history
 
@@ -65,9 +66,7 @@ def estimate_table(params: Params, found: YieldCalibration) -> pd.DataFrame:
     estimate = measure(best.model, best.noise)
     error = standard_errors(best, found.panel, found.bounds, measure)
     if np.isinf(error).any():
-        warn(
-            "Two-factor Vasicek: the likelihood is flat at a fit, which so has no standard errors. Use more data."
-        )
+        warn("Two-factor Vasicek: a fit has no standard errors, as its likelihood is flat. Use more data.")
     held = np.isin(QUANTITIES, [name.replace("_", " ") for name in best.on_bounds])
     error[held | np.isinf(error)] = math.nan
     table = {
@@ -166,11 +165,14 @@ def history_table(
     """Each history, fitted with no floor under the long yield and with one, and what the floor costs."""
     floor, rows = params.two_factor_vasicek.history.min_long_yield, {}
     for years, data in windows.items():
-        free, floored = fits = [
-            refit(params, data, replace(found.bounds, long_yield=(low, found.bounds.long_yield[1]))).best
-            for low in (-math.inf, floor)
-        ]
-        scr = quantity_table(params, fits)["SCR"]
+        lifted, raised = (
+            replace(found.bounds, long_yield=(low, found.bounds.long_yield[1])) for low in (-math.inf, floor)
+        )
+        searched, floored = refit(params, data, lifted), refit(params, data, raised).best
+        # The floor may lead to a peak that the free search missed.
+        onward = fit_from(to_dynamics(floored.point), searched.panel, lifted)
+        free = onward if onward.loglik > searched.loglik + SAME_PEAK else searched.best
+        scr = quantity_table(params, [free, floored])["SCR"]
         rows[f"{years:g}"] = {
             "dates": len(data.yields),
             "long_yield": free.model.long_yield,
