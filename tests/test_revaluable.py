@@ -25,6 +25,8 @@ from scrlab.products.endowment import Endowment, expected_exits, project, pure_e
 from scrlab.products.stress import Stress
 from scrlab.sampling import sobol_scores
 from scrlab.workflow import load_params
+from scrlab.workflow.contracts import idle_warning
+from scrlab.workflow.methods import run_method
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.revaluable import build
 from scrlab.workflow.revaluable_study import designs, growth_runs, guarantee_table, three_asset_fund
@@ -219,6 +221,14 @@ def test_the_bridge_runs_from_the_book_value_to_the_nested_scr(joint):
     assert bridge.SCR.iloc[-1] == pytest.approx(nested.value, abs=4 * nested.std_error)
 
 
+def test_the_chains_method_finds_the_scr_of_exact_values():
+    small = {"budget_pairs": 200_000, "scenarios": 2**15, "validation": {"pairs": 500, "points": 8}}
+    found = run_method(PRODUCT, load_params("revaluable", small)).risks["gam"].scr
+    later = PRODUCT.exact_value(PRODUCT.scenarios(PATHS, SEED)) * math.exp(-0.03)
+    exact = nav_measures(later - PRODUCT.net_assets(Stress(), 1, SEED), LEVEL)
+    assert found.value == pytest.approx(exact.var, abs=4 * math.hypot(found.std_error, exact.var_error))
+
+
 def by_hand(stress, shift):
     """Net assets of a two-year contract with no volatility, under a parallel `shift` of the force of interest."""
     growth, policy = math.exp(0.03 + shift), replace(POLICY, death_probabilities=(0.01, 0.02))
@@ -303,6 +313,7 @@ def test_a_life_table_takes_the_place_of_makehams_law(tmp_path):
         ({"revaluable.assets.equity": 0.3}, "more than 1"),
         ({"revaluable": {"term": 2, "loadings.acquisition": 2}}, "whole premium"),
         ({"revaluable": {"age": 100, "term": 40}}, "probability to 1 or more"),
+        ({"revaluable.mortality.probabilities": [0, 1, 0]}, "level of mortality certain"),
         ({"market.r0": None}, "market.r0"),
         ({"study": "revaluable", "revaluable.study.paths": 1000, "confidence": 0.999}, "at least 5,000"),
     ],
@@ -310,6 +321,12 @@ def test_a_life_table_takes_the_place_of_makehams_law(tmp_path):
 def test_refusals(overrides, message):
     with pytest.raises(InputError, match=message):
         check_recipe(load_params("revaluable", overrides))
+
+
+def test_the_study_says_that_it_cannot_leave_out_the_standard_formula():
+    study = {"study": "revaluable", "standard_formula.regime": 2027}
+    assert not idle_warning(load_params("revaluable", study))
+    assert idle_warning(load_params("revaluable", study | {"standard_formula.enabled": False}))
 
 
 def test_a_negative_reserve_is_refused():

@@ -22,7 +22,19 @@ if TYPE_CHECKING:
 
 __all__ = ["FACTOR_NAMES", "KEYS", "RevaluableParams", "build", "check"]
 
-KEYS = ("revaluable", "data.equity", "data.life_table", "market.lognormal", "market.r0", "standard_formula")
+KEYS: tuple[str, ...] = ("revaluable", "data.equity", "data.life_table", "market.lognormal", "market.r0")
+# The study always shows the standard formula, and its values are exact: `enabled` and `pairs` do nothing there.
+KEYS += tuple(
+    f"standard_formula.{key}"
+    for key in (
+        "regime",
+        "symmetric_adjustment",
+        "type_2_share",
+        "previous_premiums",
+        "euro_per_unit",
+        "given",
+    )
+)
 FACTOR_NAMES = Revaluable.FACTOR_NAMES
 
 _Rate = Annotated[float, within(0, 0.1)]
@@ -147,6 +159,13 @@ def check(params: "Params") -> None:
     """Refuse at once what the parameters' own ranges let through."""
     with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
         _bases(params)
+    mortality = params.revaluable.mortality
+    levels = {level for level, p in zip(mortality.multipliers, mortality.probabilities, strict=True) if p}
+    if not params.study and len(levels) == 1:
+        raise InputError(
+            "revaluable.mortality.multipliers leave the level of mortality certain, so no proxy can be fitted in "
+            "s4. To leave that risk out, set them to [0.999, 1.001], and .probabilities to [0.5, 0.5]."
+        )
     if params.market.r0 is None:
         raise InputError("The short rate is constant, so no rates are read. Give it as market.r0.")
     if params.study and params.revaluable.study.paths < (least := fewest_scenarios(params.confidence)):
