@@ -276,8 +276,8 @@ def test_the_standard_formula(regime, cost, taper):
     assert lighter < best_estimate
     assert charges["longevity"] == 0
     assert formula.operational == pytest.approx(0.04 * 67_556.065)
-    years, staying = np.arange(15), 0.97 * (1 - np.array(PRODUCT.experience.death_probabilities))
-    held = np.r_[1, staying.cumprod()[:-1]] * taper**years * np.exp(-0.03 * (years + 1))
+    years = np.arange(15)
+    held = PRODUCT.volumes(1, SEED).run_off * taper**years * np.exp(-0.03 * (years + 1))
     assert formula.risk_margin == pytest.approx(cost * (charges["life"] + formula.operational) * held.sum())
     assert formula.technical_provisions == pytest.approx(best_estimate + formula.risk_margin)
 
@@ -286,7 +286,9 @@ def test_volumes():
     volumes = PRODUCT.volumes(1, SEED)
     assert volumes.best_estimate == pytest.approx(45_000 - PRODUCT.net_assets(Stress(), 1, SEED)[0])
     assert volumes.guaranteed == pytest.approx(changed(participation=0).best_estimate())
-    assert volumes.run_off[:2] == pytest.approx([1, (1 - 0.8 * 0.00077112) * 0.97])
+    two_years, _ = by_hand(Stress(), 0)
+    first, last = two_years.ledger(np.full(2, math.expm1(0.03))).reserve
+    assert two_years.volumes(1, SEED).run_off == pytest.approx([1, last / (first + last)])
     assert changed(participation=0, minimum_rate=0.01).volumes(1, SEED).discretionary == 0
 
 

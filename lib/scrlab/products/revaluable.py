@@ -23,7 +23,7 @@ from scrlab.errors import InputError
 from scrlab.models import GaussianMarket, Lognormal, Paths
 from scrlab.products.endowment import Endowment, Exits, Projection, expected_exits, project
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
-from scrlab.products.stress import NO_STRESS, AssetMix, Stress, Volumes
+from scrlab.products.stress import NO_STRESS, AssetMix, Stress, Volumes, remaining
 from scrlab.sampling import Law, normal_draws, stream
 from scrlab.sampling.scores import REACH, quantiles_at
 
@@ -169,11 +169,11 @@ class Revaluable:
         return np.array([self.capital * (1 + self.mix.change(stress)) - self.best_estimate(stress)])
 
     def volumes(self, pairs: int, seed: int) -> Volumes:
-        """The business runs off as the policies in force do: the reserve starts at 0, and could not scale it."""
+        """The business runs off with the expected reserves that are still to come."""
         policy, total = self.policy, self.best_estimate()
         guaranteed = self.best_estimate(rates=np.full(policy.term, float(policy.minimum_rate)))
         return Volumes(
-            self.exits().opening / self.policies,
+            remaining(self.expected(self.mean_revaluation()).reserve),
             guaranteed=guaranteed,
             discretionary=total - guaranteed,
             capital_at_risk=max(self.policies * policy.sum_insured - total, 0.0),
