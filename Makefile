@@ -4,7 +4,7 @@ PARAMS ?= default
 STUDIES ?= participating revaluable cppi two_factor_vasicek
 BIN := .venv/bin
 
-.PHONY: run test lint lab notebooks studies accuracy bench lock
+.PHONY: run test lint lab notebooks studies course site accuracy bench lock
 
 run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for another preset or file
 	$(BIN)/scrlab run "$(PARAMS)"
@@ -26,6 +26,12 @@ notebooks: .venv/.ready  ## store today's outputs in the notebooks, and refresh 
 
 studies: .venv/.ready  ## the same for the studies; `make studies STUDIES=how_wrong_is_the_scr` for the long one
 	$(BIN)/python scripts/refresh_notebooks.py $(STUDIES:%=notebooks/studies/%.ipynb)
+
+course: .venv/.ready  ## and for the lessons
+	$(BIN)/python scripts/refresh_notebooks.py notebooks/course
+
+site: .venv/.ready  ## the manual, the notebooks and the API as one static site, in outputs/site
+	$(BIN)/python scripts/build_site.py outputs/site
 
 accuracy: .venv/.ready  ## the SCR's error over 40 seeds, against long nested runs
 	$(BIN)/python benchmarks/accuracy.py

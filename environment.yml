@@ -8,6 +8,7 @@ dependencies:
   - filelock>=3.13
   - ipykernel>=6.29
   - ipython>=8.20
+  - ipywidgets>=8.1
   - jinja2>=3.1
   - jupyter_client>=8.6
   - jupyterlab>=4.2

@@ -1,6 +1,6 @@
 """`pytest --nbval --nbval-current-env notebooks` compares every printed result with the stored one."""
 
-collect_ignore = ["studies"]  # unless named: together they take many minutes
+collect_ignore = ["studies", "course"]  # unless named: together they take many minutes
 
 
 def pytest_collectstart(collector):

@@ -79,7 +79,7 @@ def load_equity(source: Source) -> MarketSeries:
             f"and {key}.end."
         )
     if result.dt > 1 / FREQUENCIES["daily"][1]:
-        raise InputError(f"{result.description}. The GARCH model steps by the day: give daily prices.")
+        raise InputError(f"{result.description}. The models of prices step by the day: give daily prices.")
     check_prices(result.series, name)
     return result
 

@@ -30,7 +30,7 @@ _POINT = 0.01
 
 @dataclass(frozen=True)
 class TwoFactorMarket(GarchMarket):
-    SHOCK_LABELS: ClassVar = ("20-year yield alone, points", "short rate, points")
+    SHOCK_LABELS: ClassVar = ("long rate (pp)", "short rate (pp)")
     SHOCK_FLOOR: ClassVar = -math.inf
 
     rates: TwoFactorVasicek

@@ -18,7 +18,7 @@ from scrlab.plots.proxies import (
     validation_figure,
 )
 from scrlab.plots.standard_formula import answers_figure, waterfall_figure
-from scrlab.plots.style import to_png
+from scrlab.plots.style import panels, to_png, use_style
 from scrlab.plots.sweeps import Compared, sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
 from scrlab.plots.valuation import coverage_figure, ledger_figure, values_figure
 
@@ -39,6 +39,7 @@ __all__ = [
     "method_figure",
     "model_residuals_figure",
     "noise_figure",
+    "panels",
     "paths_figure",
     "profiles_figure",
     "residuals_figure",
@@ -49,6 +50,7 @@ __all__ = [
     "sweep_heat_figure",
     "sweep_lines_figure",
     "to_png",
+    "use_style",
     "validation_figure",
     "values_figure",
     "waterfall_figure",

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator
 
 from scrlab.capital.gap_backtest import Backtest
 from scrlab.compute import Array
@@ -25,12 +25,6 @@ def _plain_log_x(axes: Axes) -> None:
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     thousands(axes.xaxis)
-
-
-def _plain_log_y(axes: Axes) -> None:
-    """Matplotlib's own labels are written as mathematics, which the style leaves unparsed."""
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _path(axes: Axes, path: pd.DataFrame, title: str, unit: str) -> None:
@@ -56,7 +50,6 @@ def breach_figure(by_multiplier: pd.DataFrame, by_step: pd.DataFrame, limit: flo
             axes.plot(curve.clip(lower=1e-300), line, color=colour, label=f"{name} {key:.4g}")
         axes.axhline(limit, color=GREY, linewidth=0.8, label=f"{100 * limit:.3g}%")
         axes.legend(ncols=1 + len(curves.columns) // 8)
-        _plain_log_y(axes)
         _plain_log_x(axes)
     both[0].set(title="By multiplier", xlabel="Multiplier", ylabel="Chance of a breach within the horizon")
     both[1].set(title="By rebalancing interval", xlabel="Step (years)")
@@ -73,7 +66,6 @@ def cushion_figure(quantiles: Mapping[str, pd.Series], limit: float, unit: str) 
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set(xlabel=f"Fund less floor at the horizon ({unit})", ylabel="Chance of that or less")
     thousands(axes.xaxis)
-    _plain_log_y(axes)
     axes.legend(loc="lower right")
     return figure
 
@@ -89,7 +81,6 @@ def jumps_figure(log_returns: Array, dt: float, model: Kou, path: pd.DataFrame, 
         fit.plot(x, np.exp(law.log_density(x / 100, dt)) / 100, line, color=colour, label=name)
     fit.set(yscale="log", ylim=(heights[heights > 0].min() / 10, 3 * heights.max()))
     fit.set(title="Daily returns", xlabel="Log-return (%)", ylabel="Density (per percentage point)")
-    _plain_log_y(fit)
     fit.legend(loc="upper right")
     _path(sample, path, "One simulated path with jumps", unit)
     return figure

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
 from PIL import Image
 from scipy import special
 
@@ -31,6 +32,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK]),
     "figure.constrained_layout.h_pad": 0.06,
     "figure.constrained_layout.w_pad": 0.08,
     "font.size": 9,
@@ -51,6 +53,11 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
             return draw(*args, **kwargs)
 
     return in_style
+
+
+def use_style() -> None:
+    """Make this the style of every later figure, for a notebook that draws its own."""
+    matplotlib.rcParams.update(_STYLE)
 
 
 def panels(
@@ -132,6 +139,14 @@ def normal_plot(axes: Axes, residuals: Array) -> None:
 @styled
 def to_png(figure: Figure) -> bytes:
     """The figure as a palette PNG, which is a third of the usual size: notebooks are stored with theirs."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        # matplotlib writes a log axis's labels as mathematics, which this style leaves unparsed.
+        if isinstance(axis.get_major_formatter(), LogFormatter):
+            axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+            if np.ptp(np.log10(np.abs(axis.get_view_interval()) + 1e-300)) < 1.5:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        if isinstance(axis.get_minor_formatter(), LogFormatter):
+            axis.set_minor_formatter(NullFormatter())
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(100)
     canvas.draw()  # savefig would draw it twice

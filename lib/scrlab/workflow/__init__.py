@@ -17,6 +17,7 @@ from scrlab.workflow.contracts import build_product, load_product
 from scrlab.workflow.display import show_figure, show_table, show_text
 from scrlab.workflow.export import ExportedProxy, load_proxy
 from scrlab.workflow.external import ExternalData, export_design, read_external
+from scrlab.workflow.knobs import explore
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.methods import (
     Outcome,
@@ -54,6 +55,7 @@ __all__ = [
     "calibrate_rates",
     "continue_run",
     "doubts",
+    "explore",
     "export_design",
     "first_design",
     "gam_fit",

@@ -54,7 +54,7 @@ def _figures(plan: Sweep, table: pd.DataFrame, outcome: plots.Compared) -> Itera
     """The grid's first two keys, once for each combination of the others. Listed cases count as a last key."""
     own = [key for key in plan.cases[0].values if key not in plan.grid]
     labels = [case.name or ", ".join(f"{key}={case.values[key]}" for key in own) for case in plan.cases]
-    table = table.assign(case=[label or plan.title for label in labels])
+    table = table.copy().assign(case=[label or plan.title for label in labels])
     keys = [key for key in (*plan.grid, "case") if table[key].nunique(dropna=False) > 1]
     if keys in ([], ["case"]):
         for start in range(0, len(table), _CASES_IN_A_FIGURE):
