@@ -3,7 +3,17 @@
 from scrlab.products.external import External
 from scrlab.products.model_points import DynamicLapses
 from scrlab.products.portfolio import Portfolio
-from scrlab.products.seam import Contract, Estimate, Exposure, Product, RiskFactor, factor_box, in_own_units
+from scrlab.products.seam import (
+    Contract,
+    Estimate,
+    Exposure,
+    Product,
+    RiskFactor,
+    average_pairs,
+    checked_points,
+    factor_box,
+    in_own_units,
+)
 from scrlab.products.stress import AssetMix, Stress, Volumes
 from scrlab.products.unit_linked import Plan, UnitLinked
 
@@ -21,6 +31,8 @@ __all__ = [
     "Stress",
     "UnitLinked",
     "Volumes",
+    "average_pairs",
+    "checked_points",
     "factor_box",
     "in_own_units",
 ]

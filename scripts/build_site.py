@@ -1,0 +1,68 @@
+"""Build the manual, the stored notebooks and the API reference into one static site, with Sphinx.
+
+The argument is the folder to build into. Any warning, such as a broken link, fails the build.
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from sphinx.cmd.build import build_main
+
+from scrlab.workflow.params import STUDIES
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("workflow", "capital", "proxies", "products", "models", "sampling", "inputs", "plots")
+CONTENTS = {
+    "The analysis": ["notebooks/0*", "notebooks/external/*"],
+    "Course": ["notebooks/course/*", "docs/glossary"],
+    "Studies": ["notebooks/studies/*"],
+    "Using scrlab": [
+        f"docs/{page}" for page in ("running", "parameters", "files", "portfolio", "external", "sweeps")
+    ],
+    "Models and methods": [
+        f"docs/{page}"
+        for page in ("model", "adaptive", "standard_formula", *STUDIES, "reproduction", "speed")
+    ],
+    "The library": ["docs/architecture", "docs/own_product", *(f"api/{package}" for package in PACKAGES)],
+}
+
+
+def gather(source: Path) -> None:
+    """Lay the pages out as in the repository, so that their links hold in both."""
+    for folder in ("docs", "notebooks", "params"):
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    for name in ("LICENSE", "CITATION.cff"):
+        shutil.copy(ROOT / name, source)
+    contents = (
+        "\n".join([f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n", *pages, "```\n"])
+        for caption, pages in CONTENTS.items()
+    )
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    (source / "index.md").write_text(readme + "".join(contents), encoding="utf-8")
+    (source / "api").mkdir()
+    for package in PACKAGES:
+        name = f"scrlab.{package}"
+        (source / f"api/{package}.rst").write_text(f"{name}\n{'=' * len(name)}\n\n.. automodule:: {name}\n")
+
+
+def main(out: str) -> int:
+    with tempfile.TemporaryDirectory() as name:
+        source, settings = Path(name, "source"), ROOT / "scripts/site"
+        gather(source)
+        options = [
+            "--quiet",
+            "--fail-on-warning",
+            "--conf-dir",
+            settings,
+            "--doctree-dir",
+            Path(name, "trees"),
+        ]
+        if not (status := build_main(list(map(str, [*options, source, out])))):
+            print(f"Open {Path(out, 'index.html')}")
+        return status
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
