@@ -180,7 +180,8 @@ def identified_loglik(x):
     [
         (BOUNDS, ()),
         (Bounds((-0.9, 0.9)), ("rho",)),
-        (replace(BOUNDS, long_yield=(0.008, math.inf)), ("long_yield",)),
+        (Bounds(long_yield=(0.009, math.inf)), ("long_yield",)),
+        (replace(BOUNDS, long_yield=(0.012, math.inf)), ("rho", "long_yield")),
         (replace(BOUNDS, long_yield=(-1, 0.0), mean_rate=(0.02, 0.04)), ("long_yield", "mean_rate")),
     ],
 )

@@ -156,7 +156,7 @@ def _build_climb(filter_stamp: int) -> Callable[..., Any]:
         """Projected BFGS from `start`, within the `box`, until it foresees no gain.
 
         Returns the point, its log-likelihood, and whether it converged. Forward differences serve while the gains
-        are large. A line search that fails starts afresh, and a second one in a row ends the climb.
+        are large. When no step gains, it starts afresh from a diagonal curvature, and ends if none gains then.
         """
         point, trial, move, held = start.copy(), start.copy(), np.empty(8), np.zeros(8)
         height = _height(point, panel, limits)
@@ -177,11 +177,8 @@ def _build_climb(filter_stamp: int) -> Callable[..., Any]:
                 room = box[1, i] - point[i] if step[i] > 0 else point[i] - box[0, i]
                 if step[i] != 0:
                     length = min(length, min(room + 1e-9, 1.0) / abs(step[i]))
-            if central and 0 <= gain < _LEAST_GAIN:
-                converged = True
-                break
             reached = -math.inf
-            for _ in range(20 if gain > 0 else 0):
+            for _ in range(20 if gain > _LEAST_GAIN else 0):
                 for i in range(8):
                     trial[i] = min(max(point[i] + length * step[i], box[0, i]), box[1, i])
                 reached = _height(trial, panel, limits)
@@ -195,7 +192,7 @@ def _build_climb(filter_stamp: int) -> Callable[..., Any]:
                 slope, _ = _slopes(point, height, panel, limits, central)
                 _learn(curvature, move, old_slope, slope)
             elif fresh:
-                converged = 0 <= gain < 1e-3  # rounding hides a smaller gain
+                converged = 0 <= gain < 1e-3  # rounding may hide such a gain
                 break
             else:
                 central = fresh = True

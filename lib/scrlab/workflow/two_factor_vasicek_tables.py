@@ -80,23 +80,29 @@ def estimate_table(params: Params, found: YieldCalibration) -> pd.DataFrame:
     )
 
 
-def cluster_table(params: Params, searches: Mapping[str, YieldCalibration], most: int = 3) -> pd.DataFrame:
-    """The mean and sd of each cluster of optima. A gap in log-likelihood parts two; the last takes all lower ones."""
+def cluster_table(params: Params, searches: Mapping[str, YieldCalibration]) -> pd.DataFrame:
+    """The mean and sd of the best cluster of optima, of the largest other one, and of the rest.
+
+    A gap of 1 in log-likelihood parts two clusters.
+    """
     rows = {}
     for name, found in searches.items():
         ends = quantity_table(params, found.optima)[
             ["k1", "k2", "q1", "q2", "sigma1", "sigma2", "rho", "long yield"]
         ]
         ends.insert(0, "log L", [fit.loglik for fit in found.optima])
-        ranks = (1 + (ends["log L"].diff() < -SAME_PEAK).cumsum()).clip(upper=most)
-        for rank, cluster in ends.groupby(ranks):
+        ranks = (ends["log L"].diff() < -1).cumsum()
+        kinds = np.select(
+            [ranks == 0, ranks.isin(ranks[ranks > 0].mode()[:1])], ["best", "next largest"], "rest"
+        )
+        for kind, cluster in ends.groupby(kinds):
             flags = {
                 "starts": len(cluster),
                 "on_a_bound": sum(bool(found.optima[i].on_bounds) for i in cluster.index),
                 "unconverged": sum(not found.optima[i].converged for i in cluster.index),
             }
-            rows[f"{name}, cluster {rank}: mean"] = flags | cluster.mean().to_dict()
-            rows[f"{name}, cluster {rank}: sd"] = cluster.std(ddof=0).to_dict()
+            rows[f"{name}, {kind}: mean"] = flags | cluster.mean().to_dict()
+            rows[f"{name}, {kind}: sd"] = cluster.std(ddof=0).to_dict()
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="optima"))
 
 
