@@ -17,6 +17,7 @@ from scipy import special
 
 from scrlab.compute import Array
 from scrlab.errors import InputError
+from scrlab.models.black_scholes import black_scholes_put
 from scrlab.models.lognormal import Lognormal
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 
@@ -59,11 +60,8 @@ class MaturityGuarantee:
 
     def put(self, fund: ArrayLike, years: ArrayLike) -> Array:
         """The price of the `shortfall`, with `years` left."""
-        years = np.asarray(years)
-        spot, strike = (1 - self.charge) * np.asarray(fund), self.guarantee * np.exp(-self.force * years)
-        sd = self.sigma * np.sqrt(years)
-        d = np.log(strike / spot) / sd
-        return strike * special.ndtr(d + sd / 2) - spot * special.ndtr(d - sd / 2)
+        spot = (1 - self.charge) * np.asarray(fund)
+        return black_scholes_put(spot, self.guarantee, self.force, self.sigma, years)
 
     def pair_profit(self, fund: Array | float, years: float, scores: Array) -> Array:
         """The discounted profit, averaged over the risk-neutral path of each normal score and its antithetic twin."""
