@@ -23,10 +23,10 @@ def likelihoods() -> tuple[float, float, float]:
     peer = statsmodels_yields.update(statsmodels_yields.bind(yields), model, given.noise, years, data.dt)
     gap = abs(loglik(model, given.noise, panel) - peer.loglike())
     ours, theirs = best_of(2000, lambda: loglik(model, given.noise, panel)), best_of(50, peer.loglike)
-    # It may be faster when it takes one quote at a time, collapses the quotes, or freezes its covariance.
-    for univariate, collapsed in ((False, False), (True, False), (False, True)):
+    # It may be faster when it takes one quote at a time, or freezes its covariance.
+    for univariate in (False, True):
         peer = statsmodels_yields.bind(yields)
-        peer.filter_univariate, peer.filter_collapsed = univariate, collapsed
+        peer.filter_univariate = univariate
         statsmodels_yields.update(peer, model, given.noise, years, data.dt, tolerance=1e-19)
         theirs = min(theirs, best_of(50, peer.loglike))
     return ours, theirs, gap
