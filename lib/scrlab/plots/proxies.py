@@ -28,7 +28,6 @@ from scrlab.plots.style import (
     normal_plot,
     panels,
     proxy_style,
-    shock_label,
     short,
     stacked_panels,
     styled,
@@ -86,7 +85,7 @@ def residuals_figure(
     normal_plot(normal, residuals / residuals.std())
     normal.set_title("Against a normal law")
     curves = []
-    for factor, shocks in zip(factors, points.T, strict=True):
+    for factor, shocks in zip(factors, stats.zscore(points).T, strict=True):
         sd, edges, _ = stats.binned_statistic(
             shocks, residuals, "std", 15, np.quantile(shocks, (0.005, 0.995))
         )
@@ -98,7 +97,7 @@ def residuals_figure(
         spread.plot(middles, sd, line, color=colour, label=name)
     spread.set(
         title="Along each shock",
-        xlabel=shock_label(factors),
+        xlabel="Shock (std deviations of the points)",
         ylabel=f"Residual std deviation ({scale})",
         ylim=(0, None),
     )

@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 from scipy import special
 
@@ -136,17 +136,23 @@ def normal_plot(axes: Axes, residuals: Array) -> None:
     axes.set(xlabel="Normal quantile", ylabel="Residual (standard deviations)")
 
 
+def _label_log_axis(axis: Axis) -> None:
+    """matplotlib writes such labels as mathematics, which this style leaves unparsed, and only at powers of ten."""
+    if isinstance(axis.get_major_formatter(), LogFormatter):
+        axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    if isinstance(axis.get_minor_formatter(), LogFormatter):
+        axis.set_minor_formatter(NullFormatter())
+    low, high = sorted(axis.get_view_interval())
+    if isinstance(axis.get_major_locator(), LogLocator) and high < 30 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(5))
+
+
 @styled
 def to_png(figure: Figure) -> bytes:
     """The figure as a palette PNG, which is a third of the usual size: notebooks are stored with theirs."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        # matplotlib writes a log axis's labels as mathematics, which this style leaves unparsed.
-        if isinstance(axis.get_major_formatter(), LogFormatter):
-            axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-            if np.ptp(np.log10(np.abs(axis.get_view_interval()) + 1e-300)) < 1.5:
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        if isinstance(axis.get_minor_formatter(), LogFormatter):
-            axis.set_minor_formatter(NullFormatter())
+    for axes in figure.axes:
+        _label_log_axis(axes.xaxis)
+        _label_log_axis(axes.yaxis)
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(100)
     canvas.draw()  # savefig would draw it twice
