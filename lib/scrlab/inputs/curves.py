@@ -35,9 +35,9 @@ _ALPHA = phrases("alpha|alfa")
 _CONTINUOUS = phrases("continuous(?:ly)?|continu[ao]?|stetige?")
 _ANNUAL = phrases("annual(?:ly)? (?:compound(?:ed|ing)|zero)|compound(?:ed|ing) annual(?:ly)?|^annual$")
 _COMPOUNDING = phrases("compounding")
-_NOT_RATES = phrases("discount(?: factors?)?$|df|prices?|fattor[ei] di sconto|diskontfaktor(?:en)?")
-_ZERO = phrases("zero|spot")
-_NOT_ZERO = phrases("par|forwards?|fwd|swaps?|constant maturity")
+NOT_RATES = phrases("discount(?: factors?)?$|df|prices?|fattor[ei] di sconto|diskontfaktor(?:en)?")
+ZERO = phrases("zero|spot")
+NOT_ZERO = phrases("par|forwards?|fwd|swaps?|constant maturity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class QuotedCurve:
     description: str
 
 
-def _per_year(period: str) -> int:
+def per_year(period: str) -> int:
     return next((count for names, count in _PERIODS.items() if re.fullmatch(names, period)), 0)
 
 
@@ -64,7 +64,7 @@ def tenor(text: str) -> float | None:
     if re.fullmatch(r"o/?n|overnight", folded):
         return 1 / 365
     found = list(_TENOR.finditer(folded))
-    years = [float(match[1].replace(",", ".")) / _per_year(match[2]) for match in found]
+    years = [float(match[1].replace(",", ".")) / per_year(match[2]) for match in found]
     if len(found) == 2 and found[1].start() - found[0].end() <= 1 and years[0] >= 1 > years[1]:
         return sum(years)
     return years[0] if len(set(years)) == 1 else None
@@ -155,7 +155,7 @@ def choose_curve(columns: Sequence[Column], source: Source) -> tuple[Column, dat
     columns = named(columns, source.column)
     if len(columns) > 1:
         columns = preferred(columns, _EURO)
-        columns = [column for column in columns if not says(_NOT_RATES, column.headers[:1])] or columns
+        columns = [column for column in columns if not says(NOT_RATES, column.headers[:1])] or columns
     table = columns[0].table
     quoted = [column for column in columns if not all(map(is_missing, column.cells))] or columns
     if sum(bool(_date_cell(column)) for column in quoted) > 1:  # among dates, a row of ones is metadata
@@ -178,13 +178,13 @@ def choose_curve(columns: Sequence[Column], source: Source) -> tuple[Column, dat
 def read_quotes(column: Column) -> tuple[Array, Array]:
     """Ascending maturities in years, and their rates in the file's own unit."""
     table, name = column.table, f"{column.table.name}, column {column.name!r}"
-    if says(_NOT_RATES, column.headers[:1]):
+    if says(NOT_RATES, column.headers[:1]):
         raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
     titles = [*column.headers[:1], *column.titles[:1], column.rows[0][column.axis]]
-    if says(_NOT_ZERO, titles) and not says(_ZERO, [*column.names, *column.titles]):
+    if says(NOT_ZERO, titles) and not says(ZERO, [*column.names, *column.titles]):
         warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
     spelt = [word for word in plain(" ".join(column.axis_headers[-1:])).split() if len(word) > 2]
-    per_year = next((n for word in spelt if (n := _per_year(word))), 1)  # as under "Maturity (months)"
+    per_year = next((n for word in spelt if (n := per_year(word))), 1)  # as under "Maturity (months)"
     years = []
     for row in column.rows:
         value = small_number(cell := row[column.axis])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from scrlab.errors import InputError, warn
 from scrlab.inputs.cells import small_number
-from scrlab.inputs.curves import _NOT_RATES, _NOT_ZERO, _ZERO, _per_year, compounding, tenor
+from scrlab.inputs.curves import NOT_RATES, NOT_ZERO, ZERO, compounding, per_year, tenor
 from scrlab.inputs.dates import is_date
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Column, named
@@ -51,9 +51,9 @@ def load_yields(
     columns = first_fit(tables(source, key), lambda table: _choose(table, source.column, maturities))
     first = next(iter(columns.values()))
     name = first.table.name
-    if says(_NOT_RATES, first.headers[:1]):
+    if says(NOT_RATES, first.headers[:1]):
         raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
-    if says(_NOT_ZERO, [*first.names, *first.titles[:1]]) and not says(_ZERO, [*first.names, *first.titles]):
+    if says(NOT_ZERO, [*first.names, *first.titles[:1]]) and not says(ZERO, [*first.names, *first.titles]):
         warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
     series = {years: read_series(column, source, "small") for years, column in columns.items()}
     values = np.concatenate([each.to_numpy() for each in series.values()])
@@ -98,7 +98,7 @@ def _maturity(column: Column) -> float | None:
         *column.headers[1:],
     ]
     spelt = [word for text in over if says(MATURITY, [text]) for word in plain(text).split() if len(word) > 3]
-    per_year = next((n for word in spelt if word.endswith(("s", "i", "e")) and (n := _per_year(word))), 1)
+    per_year = next((n for word in spelt if word.endswith(("s", "i", "e")) and (n := per_year(word))), 1)
     for text in (*labels, *column.headers):
         if (value := small_number(text)) is not None:
             return value / per_year

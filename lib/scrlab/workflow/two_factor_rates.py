@@ -21,6 +21,11 @@ def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek]
         warn("The rate model is fitted to simulated yields, not to a market. Set data.yields.file.")
     found = calibrate_yields(params)
     best, model, data = found.best, found.model, found.data
+    if model.long_yield < 0 and not params.data.curve.file:
+        warn(
+            f"Beyond the quotes the fitted curve falls toward {model.long_yield:.1%}. If payments lie there, give "
+            "data.curve, or set two_factor_vasicek.bounds.min_long_yield."
+        )
 
     def shown(model: TwoFactorVasicek, noise: float) -> Array:
         return np.array([*(getattr(model, name) for name in _SHOWN), noise])

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from scrlab.capital.fixed_cash_flows import CashFlowRisk, shock_losses, zero_coupon_scr
+from scrlab.capital.losses import Z95
 from scrlab.capital.regimes import REGIMES
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
@@ -21,7 +22,6 @@ from scrlab.models.yield_search import to_dynamics
 from scrlab.workflow.params import Params
 from scrlab.workflow.two_factor_vasicek_study import SAME_PEAK, YieldCalibration, refit, simulated_history
 
-Z95 = float(special.ndtri(0.975))
 # What yields can identify: eleven parameters, and two figures that follow from them.
 _IDENTIFIED = (
     "k1",
