@@ -1,0 +1,65 @@
+"""What a sample says of its own tail: an interval for the quantile, and an extreme-value fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from scrlab.compute import Array
+from scrlab.errors import InputError, warn
+
+__all__ = ["ParetoTail", "fit_tail", "quantile_interval"]
+
+
+def quantile_interval(losses: Array, confidence: float) -> tuple[float, float]:
+    """The order statistics that hold the quantile with a chance of 95% or more, whatever the law.
+
+    The number of independent losses below the quantile is Binomial(N, confidence).
+    """
+    low, high = stats.binom.ppf([0.025, 0.975], len(losses), confidence).astype(int) - [1, 0]
+    if low < 0 or high >= len(losses):
+        raise InputError(
+            f"{len(losses):,} scenarios are too few for an interval at {confidence:g}. Use more."
+        )
+    ordered = np.partition(losses, [low, high])
+    return float(ordered[low]), float(ordered[high])
+
+
+@dataclass(frozen=True)
+class ParetoTail:
+    """P(loss > threshold + x) = share (1 + shape x / scale)^(-1 / shape). A negative shape has a largest loss."""
+
+    threshold: float
+    share: float
+    shape: float
+    scale: float
+
+    def quantile(self, confidence: ArrayLike) -> Array:
+        rarer = self.share / (1 - np.asarray(confidence))
+        if (rarer < 1 - 1e-9).any():
+            raise InputError(f"The fitted tail starts at a confidence of {1 - self.share:g}. Fit more of it.")
+        return self.threshold + self.scale * special.boxcox(rarer, self.shape)
+
+    def tail_value_at_risk(self, confidence: float) -> float:
+        var = float(self.quantile(confidence))
+        return var + (self.scale + self.shape * (var - self.threshold)) / (1 - self.shape)
+
+
+def fit_tail(losses: Array, share: float) -> ParetoTail:
+    """A generalised Pareto law for the largest `share` of the losses, by probability-weighted moments.
+
+    With a0 = E[X] and a1 = E[X (1 - F(X))] of the excesses, shape = 2 - a0 / (a0 - 2 a1) and scale = a0 (1 - shape).
+    """
+    count = min(round(share * len(losses)), len(losses) - 1)
+    top = np.sort(np.partition(losses, -count - 1)[-count - 1 :])
+    if count < 5 or top[1] == top[-1]:
+        raise InputError("A tail is fitted to five losses or more, which must differ. Use more scenarios.")
+    excess = top[1:] - top[0]
+    a0, a1 = excess.mean(), np.mean(excess * np.linspace(1, 0, count))
+    shape = float(2 - a0 / (a0 - 2 * a1))
+    if shape >= 0.5:
+        warn(
+            "A fitted tail has a shape of 1/2 or more, and so no variance: its moments are not to be trusted."
+        )
+    return ParetoTail(float(top[0]), count / len(losses), shape, float(a0 * (1 - shape)))
