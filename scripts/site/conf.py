@@ -49,6 +49,23 @@ def _escaped(found: re.Match[str]) -> str:
     return f"\\{found[1]}" if found[1] else f"{found[0]}\\ "
 
 
+def _short_types(
+    app: Any, what: str, name: str, thing: Any, options: Any, *parts: str | None
+) -> tuple[Any, ...]:
+    """The source's own name for an array, and no module before a class."""
+    array = r"~?(numpy\.)?ndarray\[tuple\[[^]]*\], ~?(numpy\.)?dtype\[[^]]*\]\]"
+    return tuple(
+        part and re.sub(r"(?<![~\w.])(?=scrlab\.)", "~", re.sub(array, "Array", part)) for part in parts
+    )
+
+
+def _skip_fields(app: Any, what: str, name: str, thing: Any, skip: bool, options: Any) -> bool | None:
+    """A dataclass's signature lists them already."""
+    return True if what == "class" and not (callable(thing) or hasattr(thing, "__get__")) else None
+
+
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
+    app.connect("autodoc-process-signature", _short_types)
+    app.connect("autodoc-skip-member", _skip_fields)
     app.connect("autodoc-process-docstring", _as_plain_text)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scrlab.compute import Array
 from scrlab.errors import InputError
-from scrlab.inputs.curves import per_year
+from scrlab.inputs.curves import periods_in_a_year
 from scrlab.inputs.points import read_columns
 from scrlab.inputs.table import listed
 from scrlab.inputs.words import MATURITY, heading, phrases, plain
@@ -38,7 +38,9 @@ def read_cash_flows(
         raise InputError(
             f"{path} has no single column of amounts{f' called {column!r}' * bool(column)}. {cure}"
         )
-    per_year = next((n for word in plain(timed[0]).split() if len(word) > 2 and (n := per_year(word))), 1)
+    per_year = next(
+        (n for word in plain(timed[0]).split() if len(word) > 2 and (n := periods_in_a_year(word))), 1
+    )
     years = frame[timed[0]] / per_year
     if len(bad := years.index[~years.between(0, 200)]):
         raise InputError(

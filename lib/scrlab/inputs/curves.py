@@ -54,7 +54,7 @@ class QuotedCurve:
     description: str
 
 
-def per_year(period: str) -> int:
+def periods_in_a_year(period: str) -> int:
     return next((count for names, count in _PERIODS.items() if re.fullmatch(names, period)), 0)
 
 
@@ -64,7 +64,7 @@ def tenor(text: str) -> float | None:
     if re.fullmatch(r"o/?n|overnight", folded):
         return 1 / 365
     found = list(_TENOR.finditer(folded))
-    years = [float(match[1].replace(",", ".")) / per_year(match[2]) for match in found]
+    years = [float(match[1].replace(",", ".")) / periods_in_a_year(match[2]) for match in found]
     if len(found) == 2 and found[1].start() - found[0].end() <= 1 and years[0] >= 1 > years[1]:
         return sum(years)
     return years[0] if len(set(years)) == 1 else None
@@ -184,7 +184,9 @@ def read_quotes(column: Column) -> tuple[Array, Array]:
     if says(NOT_ZERO, titles) and not says(ZERO, [*column.names, *column.titles]):
         warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
     spelt = [word for word in plain(" ".join(column.axis_headers[-1:])).split() if len(word) > 2]
-    per_year = next((n for word in spelt if (n := per_year(word))), 1)  # as under "Maturity (months)"
+    per_year = next(
+        (n for word in spelt if (n := periods_in_a_year(word))), 1
+    )  # as under "Maturity (months)"
     years = []
     for row in column.rows:
         value = small_number(cell := row[column.axis])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from scrlab.errors import InputError, warn
 from scrlab.inputs.cells import small_number
-from scrlab.inputs.curves import NOT_RATES, NOT_ZERO, ZERO, compounding, per_year, tenor
+from scrlab.inputs.curves import NOT_RATES, NOT_ZERO, ZERO, compounding, periods_in_a_year, tenor
 from scrlab.inputs.dates import is_date
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Column, named
@@ -98,7 +98,9 @@ def _maturity(column: Column) -> float | None:
         *column.headers[1:],
     ]
     spelt = [word for text in over if says(MATURITY, [text]) for word in plain(text).split() if len(word) > 3]
-    per_year = next((n for word in spelt if word.endswith(("s", "i", "e")) and (n := per_year(word))), 1)
+    per_year = next(
+        (n for word in spelt if word.endswith(("s", "i", "e")) and (n := periods_in_a_year(word))), 1
+    )
     for text in (*labels, *column.headers):
         if (value := small_number(text)) is not None:
             return value / per_year
