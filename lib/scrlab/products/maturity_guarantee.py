@@ -63,12 +63,10 @@ class MaturityGuarantee:
         spot = (1 - self.charge) * np.asarray(fund)
         return black_scholes_put(spot, self.guarantee, self.force, self.sigma, years)
 
-    def pair_profit(self, fund: Array | float, years: float, scores: Array) -> Array:
-        """The discounted profit, averaged over the risk-neutral path of each normal score and its antithetic twin."""
-        growth = Lognormal(self.force, self.sigma)
-        up, down = (fund * np.exp(growth.log_return(z, years)) for z in (scores, -scores))
-        profits = self.charge * (up + down) - self.shortfall(up) - self.shortfall(down)
-        return math.exp(-self.force * years) * profits / 2
+    def profit(self, fund: Array | float, years: float, scores: Array) -> Array:
+        """The discounted X on the risk-neutral path of each normal score, from `fund` with `years` left."""
+        final = fund * np.exp(Lognormal(self.force, self.sigma).log_return(scores, years))
+        return math.exp(-self.force * years) * (self.charge * final - self.shortfall(final))
 
     def fund(self, points: Array) -> Array:
         """F_1 = premium exp(mu - sigma^2 / 2 + shock)."""
@@ -127,6 +125,6 @@ class MaturityGuarantee:
     def _simulate(self, funds: Array, years: float, pairs: int, seed: int) -> Estimate:
         def pair_values(rows: NDArray[np.intp], first: int) -> Array:
             scores = np.random.default_rng([seed, first]).standard_normal(len(rows))
-            return self.pair_profit(funds[rows], years, scores)
+            return self.profit(funds[rows], years, np.array([scores, -scores])).mean(axis=0)
 
         return average_pairs(pair_values, len(funds), pairs, "Valuing")
