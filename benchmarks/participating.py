@@ -11,8 +11,8 @@ from measure import Row, best_of, faster, on_threads
 from scrlab.capital import value_at_risk
 from scrlab.capital.nested_bias import Split
 from scrlab.products.participating_grid import Grid
+from scrlab.studies.participating import Yardstick, nested
 from scrlab.workflow import load_params, load_product
-from scrlab.workflow.participating_study import Yardstick, nested
 
 PARAMS = load_params("participating")
 PRODUCT = load_product(PARAMS)

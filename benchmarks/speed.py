@@ -20,6 +20,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import participating
+import two_factor_vasicek
 from measure import Row, best_of, faster, on_threads, whole_run
 from scrlab.proxies import fit_gam
 from scrlab.workflow import first_design, given_terms, load_params, load_product
@@ -132,7 +134,12 @@ def portfolio_rows(folder: Path) -> Iterator[Row]:
     yield Row(work, f"{peak / GB:.2f} GB", "", "", "under 2 GB", peak < 2 * GB)
 
 
-PARTS = {"thesis": rows, "portfolio": portfolio_rows}
+PARTS = {
+    "thesis": rows,
+    "portfolio": portfolio_rows,
+    "participating": participating.rows,
+    "two_factor_vasicek": two_factor_vasicek.rows,
+}
 
 
 def main(*names: str) -> None:

@@ -6,6 +6,7 @@ The argument is the folder to build into. Any warning, such as a broken link, fa
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from sphinx.cmd.build import build_main
@@ -13,7 +14,7 @@ from sphinx.cmd.build import build_main
 from scrlab.workflow.params import STUDIES
 
 ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("workflow", "capital", "proxies", "products", "models", "sampling", "inputs", "plots")
+PACKAGES = ("workflow", "capital", "proxies", "products", "models", "sampling", "inputs", "plots", "studies")
 CONTENTS = {
     "The analysis": ["notebooks/0*", "notebooks/external/*"],
     "Course": ["notebooks/course/*", "docs/glossary"],
@@ -43,8 +44,16 @@ def gather(source: Path) -> None:
     (source / "index.md").write_text(readme + "".join(contents), encoding="utf-8")
     (source / "api").mkdir()
     for package in PACKAGES:
-        name = f"scrlab.{package}"
-        (source / f"api/{package}.rst").write_text(f"{name}\n{'=' * len(name)}\n\n.. automodule:: {name}\n")
+        (source / f"api/{package}.rst").write_text("".join(reference(package)))
+
+
+def reference(package: str) -> Iterator[str]:
+    """A package, and then those of its modules that have public names of their own."""
+    yield f"scrlab.{package}\n{'=' * 60}\n\n.. automodule:: scrlab.{package}\n\n"
+    for path in sorted(ROOT.glob(f"lib/scrlab/{package}/[!_]*.py")):
+        if "\n__all__" in path.read_text(encoding="utf-8"):
+            name = f"scrlab.{package}.{path.stem}"
+            yield f"{name}\n{'-' * 60}\n\n.. automodule:: {name}\n\n"
 
 
 def main(out: str) -> int:

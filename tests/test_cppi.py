@@ -28,7 +28,9 @@ from scrlab.inputs import Source, load_equity
 from scrlab.models.kou import Kou, fit_kou
 from scrlab.plots import cppi as plots
 from scrlab.products.cppi import Cppi, Schedule
-from scrlab.workflow import cppi_report, cppi_study, load_params
+from scrlab.studies import cppi as cppi_study
+from scrlab.studies import cppi_printed
+from scrlab.workflow import load_params
 from scrlab.workflow.preflight import check_recipe
 
 FUND, ASSET, QUARTERLY = Cppi(5, 100, 80, 0.03), Kou.without_jumps(0.08, 0.25), Schedule(0.25, 4)
@@ -104,7 +106,7 @@ def test_the_standard_error_of_importance_sampling_is_its_scatter():
 def test_repeated_counts_give_the_reports_table_2():
     own = own_params(grid={"runs": 200})
     repeats = cppi_study.repeated_counts(own, seed=1)
-    table = cppi_report.printed_breaches(own, repeats)
+    table = cppi_printed.printed_breaches(own, repeats)
     assert table["ours, one step"].tolist() == pytest.approx(table["Table 2"].tolist(), abs=1e-4)
     one = repeats[repeats.within == "one step"]
     assert one["binomial sd"].tolist() == pytest.approx(table["Table 2 sd"].tolist(), abs=5e-5)
@@ -123,7 +125,7 @@ def test_repeated_counts_give_the_reports_table_2():
         False,
         False,
     ]
-    assert cppi_report.printed_breaches(own_params(volatility=0.2), repeats).empty
+    assert cppi_printed.printed_breaches(own_params(volatility=0.2), repeats).empty
 
 
 @pytest.fixture(scope="module")
@@ -158,12 +160,12 @@ def test_the_quantiles_standard_error_is_that_of_an_order_statistic(risks):
 
 
 def test_the_reports_table_3_is_one_quarters_quantile_less_a_growing_floor(risks):
-    table = cppi_report.printed_quantiles(own_params(), 0.995, risks)
+    table = cppi_printed.printed_quantiles(own_params(), 0.995, risks)
     formula = table["the report's formula"]
     assert formula.tolist() == pytest.approx([-7.242, -7.849, -8.460, -9.076, -27.292], abs=5e-4)
     assert (abs(formula - table.printed) < [0.02, 0.02, 0.02, 0.02, 0.03]).all()
     assert unrebalanced_quantile(FUND, ASSET, 0.25, 0.995) == pytest.approx(-7.242, abs=5e-4)
-    assert cppi_report.printed_quantiles(own_params(multiplier=4), 0.995, risks).empty
+    assert cppi_printed.printed_quantiles(own_params(multiplier=4), 0.995, risks).empty
 
 
 @given(st.floats(0, 20), st.floats(0.05, 0.6), st.floats(0.02, 1))

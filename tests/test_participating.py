@@ -28,11 +28,11 @@ from scrlab.capital.tail import fit_tail, quantile_interval
 from scrlab.products import Stress
 from scrlab.products.participating_grid import Grid
 from scrlab.proxies.columns import regress
+from scrlab.studies import participating as study
+from scrlab.studies import participating_lsm as lsm
+from scrlab.studies.participating_printed import beside_printed
 from scrlab.workflow import load_params, load_product
-from scrlab.workflow import participating_lsm as lsm
-from scrlab.workflow import participating_study as study
 from scrlab.workflow.methods import run_method
-from scrlab.workflow.participating_printed import beside_printed
 from scrlab.workflow.preflight import check_recipe
 
 AC0, SCR, LEVEL = 1876.6, 1246.25, 0.995

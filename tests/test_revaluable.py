@@ -24,12 +24,12 @@ from scrlab.models.building_blocks import demonstrate
 from scrlab.products.endowment import Endowment, expected_exits, project, pure_endowment
 from scrlab.products.stress import Stress
 from scrlab.sampling import sobol_scores
+from scrlab.studies.revaluable import designs, growth_runs, guarantee_table, three_asset_fund
 from scrlab.workflow import load_params
 from scrlab.workflow.contracts import idle_warning
 from scrlab.workflow.methods import run_method
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.revaluable import build
-from scrlab.workflow.revaluable_study import designs, growth_runs, guarantee_table, three_asset_fund
 from scrlab.workflow.standard_formula import standard_formula_of
 
 PATHS, SEED, LEVEL = 100_000, 1, 0.995

@@ -25,12 +25,12 @@ from scrlab.models import Vasicek
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.models.yield_filter import at_last_date, join, loglik, prepare_panel, split
 from scrlab.models.yield_fit import Bounds, fit_from, sobol_starts, standard_errors
+from scrlab.studies import two_factor_vasicek as tables
+from scrlab.studies import two_factor_vasicek_validation as validation
+from scrlab.studies.two_factor_vasicek_printed import printed_comparison, printed_models
 from scrlab.workflow import load_params
-from scrlab.workflow import two_factor_vasicek_study as study
-from scrlab.workflow import two_factor_vasicek_tables as tables
-from scrlab.workflow import two_factor_vasicek_validation as validation
+from scrlab.workflow import yield_calibration as study
 from scrlab.workflow.two_factor_vasicek import check
-from scrlab.workflow.two_factor_vasicek_printed import printed_comparison, printed_models
 
 SETS = printed_models()
 FINAL, NOISE, DT = replace(SETS["Final"], x1=-0.02, x2=0.025), 0.0009, 1 / 256

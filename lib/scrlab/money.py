@@ -2,6 +2,8 @@
 
 import math
 
+__all__ = ["money_format"]
+
 UNIT = "thousand euro"  # the plan's
 
 

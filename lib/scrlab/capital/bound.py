@@ -14,8 +14,6 @@ from scipy import optimize, special
 
 from scrlab.compute import Array
 
-__all__ = ["Bound", "monotone_bound"]
-
 _CORNERS = 61
 _CHECKED = 4.0  # standard deviations, within which the loss is checked to be monotone
 

@@ -14,8 +14,6 @@ from scrlab.errors import warn
 from scrlab.models.kou import Kou
 from scrlab.products.cppi import Cppi, Schedule
 
-__all__ = ["Backtest", "backtest", "sample_path"]
-
 
 def _history(strategy: Cppi, schedule: Schedule, times: Array, log_prices: Array) -> pd.DataFrame:
     """One path from time 0: the asset, the floor and, on the schedule's dates, the fund."""

@@ -11,17 +11,6 @@ from scrlab.compute import Array
 from scrlab.models.kou import Kou
 from scrlab.products.cppi import Cppi, Schedule
 
-__all__ = [
-    "MOST_MULTIPLIER",
-    "breach_in_step",
-    "breach_within",
-    "continuous_breach",
-    "expected_cushion",
-    "largest_multiplier",
-    "step_moments",
-    "unrebalanced_quantile",
-]
-
 MOST_MULTIPLIER = 1000  # where the search for the largest one ends
 
 

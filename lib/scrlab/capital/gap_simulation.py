@@ -14,15 +14,6 @@ from scrlab.compute import Array, map_chunks
 from scrlab.models.kou import Kou
 from scrlab.products.cppi import Cppi, Schedule
 
-__all__ = [
-    "Chance",
-    "CushionRisk",
-    "buy_and_hold_risk",
-    "count_breaches",
-    "cushion_risk",
-    "tilted_breach",
-]
-
 _BLOCK = 2**15  # paths that share a random stream, whichever thread runs them
 
 

@@ -17,8 +17,6 @@ from scrlab.capital.quadrature import LossLaw
 from scrlab.compute import Array, map_chunks
 from scrlab.errors import InputError, warn
 
-__all__ = ["ErrorModel", "Inner", "Split", "exact_errors", "inner_moments", "jackknife", "pilot_errors"]
-
 MAX_SCENARIOS, MAX_INNER_PATHS = 10_000_000, 100_000
 _CHUNK = 2**15  # paths
 

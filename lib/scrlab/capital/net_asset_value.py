@@ -18,17 +18,6 @@ from scrlab.products.endowment import Exits, project
 from scrlab.products.revaluable import Revaluable
 from scrlab.sampling import stream
 
-__all__ = [
-    "JOINT",
-    "NavMeasures",
-    "NavRun",
-    "Risks",
-    "capital_to_add_today",
-    "nav_measures",
-    "scr_bridge",
-    "simulate_nav",
-]
-
 _BLOCK = 10_000  # paths that share a random stream. It is part of the results, and no setting
 
 

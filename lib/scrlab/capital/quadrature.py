@@ -9,8 +9,6 @@ from scipy import optimize, special
 
 from scrlab.compute import Array
 
-__all__ = ["LossLaw", "loss_law"]
-
 _REACH, _ALONG, _ACROSS = 5.5, 1101, 45
 
 

@@ -9,8 +9,6 @@ from scipy import special, stats
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 
-__all__ = ["ParetoTail", "fit_tail", "quantile_interval"]
-
 
 def quantile_interval(losses: Array, confidence: float) -> tuple[float, float]:
     """The order statistics that hold the quantile with a chance of 95% or more, whatever the law.

@@ -1,5 +1,6 @@
 """Users' files, and the bundled market data, as arrays, series and frames."""
 
+from scrlab.inputs.cash_flows import read_cash_flows
 from scrlab.inputs.cells import DateOrder
 from scrlab.inputs.curves import QuotedCurve, read_curve
 from scrlab.inputs.files import Source
@@ -10,6 +11,7 @@ from scrlab.inputs.points import read_columns, read_points
 from scrlab.inputs.policies import MAX_POLICIES, read_policies
 from scrlab.inputs.units import RateUnit
 from scrlab.inputs.words import Sex
+from scrlab.inputs.yields import YieldHistory, load_yields
 
 __all__ = [
     "MAX_POLICIES",
@@ -22,9 +24,12 @@ __all__ = [
     "RateUnit",
     "Sex",
     "Source",
+    "YieldHistory",
     "inspect_file",
     "load_equity",
     "load_rates",
+    "load_yields",
+    "read_cash_flows",
     "read_columns",
     "read_curve",
     "read_life_table",

@@ -14,8 +14,6 @@ from scrlab.models.lognormal import Lognormal
 from scrlab.models.three_assets import correlated_indices
 from scrlab.sampling import stream
 
-__all__ = ["Demonstrations", "demonstrate"]
-
 _DRAWS, _PATHS, _YEARS = 100_000, 1000, 5
 _FIRST, _SECOND, _STARTS, _RHO = Lognormal(0.05, 0.3), Lognormal(0.04, 0.4), (10.0, 15.0), 0.4
 _STEPS, _UP, _FACTOR = 100, 0.55, 1.02  # of the walk and the binomial tree

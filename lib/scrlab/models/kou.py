@@ -18,8 +18,6 @@ from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.models.estimation import Fit, Unknown, maximise_likelihood, warn_unidentified
 
-__all__ = ["Kou", "fit_kou"]
-
 _NODES = 2**16  # of a Fourier integral at a time
 
 

@@ -8,8 +8,6 @@ import numpy as np
 from scrlab.compute import Array
 from scrlab.models.lognormal import Lognormal
 
-__all__ = ["ThreeAssetFund", "correlated_indices", "index_paths"]
-
 
 def index_paths(asset: Lognormal, scores: Array) -> Array:
     """A geometric Brownian motion from 1, by exact yearly steps along the last axis of `scores`."""

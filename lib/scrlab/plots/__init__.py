@@ -18,11 +18,32 @@ from scrlab.plots.proxies import (
     validation_figure,
 )
 from scrlab.plots.standard_formula import answers_figure, waterfall_figure
-from scrlab.plots.style import panels, to_png, use_style
+from scrlab.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    normal_plot,
+    panels,
+    to_png,
+    use_style,
+)
 from scrlab.plots.sweeps import Compared, sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
 from scrlab.plots.valuation import coverage_figure, ledger_figure, values_figure
 
 __all__ = [
+    "BLUE",
+    "GREEN",
+    "GREY",
+    "INK",
+    "ORANGE",
+    "PURPLE",
+    "RED",
+    "SKY",
     "Compared",
     "aggregation_figure",
     "answers_figure",
@@ -39,6 +60,7 @@ __all__ = [
     "method_figure",
     "model_residuals_figure",
     "noise_figure",
+    "normal_plot",
     "panels",
     "paths_figure",
     "profiles_figure",

@@ -17,6 +17,7 @@ from scrlab.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY,
 
 __all__ = ["backtest_figure", "breach_figure", "cushion_figure", "jumps_figure", "multiplier_figure"]
 
+
 _LOOKS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"), (SKY, "-"), (RED, "--"), (INK, "-."))
 _LEAST_CHANCE = 1e-9
 

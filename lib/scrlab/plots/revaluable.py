@@ -23,6 +23,7 @@ __all__ = [
     "risks_figure",
 ]
 
+
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
 
 

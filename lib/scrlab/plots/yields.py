@@ -30,6 +30,20 @@ from scrlab.plots.style import (
     thousands,
 )
 
+__all__ = [
+    "cash_flow_figure",
+    "fitted_curve_figure",
+    "history_figure",
+    "intervals_figure",
+    "optima_figure",
+    "profile_figure",
+    "recovery_figure",
+    "rivals_figure",
+    "starts_figure",
+    "zero_coupon_figure",
+]
+
+
 _LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"))
 _DYNAMICS = ("k1", "k2", "q1", "q2", "sigma1", "sigma2", "rho")
 

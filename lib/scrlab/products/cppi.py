@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 from scrlab.compute import Array, compiled, inlined
 from scrlab.errors import InputError
 
-__all__ = ["Cppi", "Schedule"]
-
 
 @dataclass(frozen=True)
 class Schedule:

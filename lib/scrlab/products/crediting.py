@@ -20,8 +20,6 @@ from scrlab.models import GaussianMarket
 from scrlab.sampling import normals
 from scrlab.sampling.normals import LANES, draw_lanes, seed_lanes
 
-__all__ = ["Position", "Terms", "present_values"]
-
 
 def _credit(assets: Any, account: Any, earnings: Any, g: Any, delta: Any, y: Any) -> tuple[Any, Any, Any]:
     """L', d and c, for arrays and for the kernel's single numbers alike. `assets` is A-."""

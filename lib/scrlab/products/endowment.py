@@ -14,8 +14,6 @@ from scipy import special
 from scrlab.compute import Array
 from scrlab.errors import InputError
 
-__all__ = ["Endowment", "Exits", "Projection", "expected_exits", "project", "pure_endowment"]
-
 
 @dataclass(frozen=True)
 class Endowment:

@@ -20,8 +20,6 @@ from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_po
 from scrlab.products.stress import AssetMix, Stress, Volumes
 from scrlab.sampling import normal_draws, stream
 
-__all__ = ["Participating", "Terms", "implied_mix"]
-
 _REACH = 4.8  # standard deviations that the fitting box covers on either side
 
 

@@ -19,8 +19,6 @@ from scrlab.errors import InputError
 from scrlab.products.crediting import Position
 from scrlab.products.participating import Participating
 
-__all__ = ["Grid"]
-
 _REACH = 8.0  # standard deviations, of the short rate and of a year's return
 _REFINED = 16  # the splines are tabulated this much finer, so that millions of look-ups can be linear
 

@@ -27,8 +27,6 @@ from scrlab.products.stress import NO_STRESS, AssetMix, Stress, Volumes, remaini
 from scrlab.sampling import Law, normal_draws, stream
 from scrlab.sampling.scores import REACH, quantiles_at
 
-__all__ = ["Experience", "Revaluable"]
-
 _BOX = 4.75  # the normal score that leaves a chance of one in a million beyond the fitting box
 
 

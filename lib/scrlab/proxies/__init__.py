@@ -1,8 +1,10 @@
 """Proxy functions: regressions of rough valuations on the shocks."""
 
+from scrlab.proxies.basis import Spline
 from scrlab.proxies.formula import TermSpec, parse_terms
 from scrlab.proxies.forward import select_gam, select_ols
 from scrlab.proxies.gam import GamFit, fit_gam
+from scrlab.proxies.longstaff_schwartz import fit_exercise_rule
 from scrlab.proxies.noise import Noise, fit_noise
 from scrlab.proxies.polynomial import OlsFit, fit_ols, monomials
 from scrlab.proxies.proxy import Proxy
@@ -16,9 +18,11 @@ __all__ = [
     "OlsFit",
     "Proxy",
     "Selection",
+    "Spline",
     "Step",
     "TermSpec",
     "best_subset",
+    "fit_exercise_rule",
     "fit_gam",
     "fit_noise",
     "fit_ols",

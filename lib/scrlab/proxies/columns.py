@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 
 from scrlab.compute import Array, compiled
 
-__all__ = ["Regression", "regress"]
-
 _DEPENDENT = 1e-11  # a smaller singular value is rounding error, and marks an exact dependence
 _ROWS = 4096  # factorised at a time, in the cache
 

@@ -36,6 +36,7 @@ from scrlab.workflow.stage import Stage, continue_run, start_run, start_study
 from scrlab.workflow.standard_formula import bridge, scope_of, standard_formula_of
 from scrlab.workflow.sweep import run_sweep
 from scrlab.workflow.thesis import beside_table_7_4, reproduces_thesis, thesis_comparison
+from scrlab.workflow.yield_calibration import YieldCalibration, calibrate_yields
 
 __all__ = [
     "Calibration",
@@ -45,6 +46,7 @@ __all__ = [
     "Params",
     "RateCalibration",
     "Stage",
+    "YieldCalibration",
     "beside_table_7_4",
     "bridge",
     "build_market",
@@ -53,6 +55,7 @@ __all__ = [
     "by_method",
     "calibrate_equity",
     "calibrate_rates",
+    "calibrate_yields",
     "continue_run",
     "doubts",
     "explore",

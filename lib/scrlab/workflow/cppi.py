@@ -18,8 +18,6 @@ from scrlab.workflow.sections import Section, within
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
 
-__all__ = ["KEYS", "CppiParams", "check"]
-
 KEYS = ("cppi", "data.equity")
 _MOST_STEPS = 15_000  # over more, a cushion could dwindle below the smallest number, and look like a breach
 _MOST_PATH_STEPS = 10**11  # of a whole run: about half an hour on one thread

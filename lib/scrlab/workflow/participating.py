@@ -15,8 +15,6 @@ from scrlab.workflow.sections import Section, Share, within
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
 
-__all__ = ["FACTOR_NAMES", "KEYS", "ParticipatingParams", "build", "check"]
-
 FACTOR_NAMES = Participating.FACTOR_NAMES
 KEYS = (
     "participating",

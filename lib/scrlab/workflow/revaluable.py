@@ -20,8 +20,6 @@ from scrlab.workflow.sections import Section, Share, within
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
 
-__all__ = ["FACTOR_NAMES", "KEYS", "RevaluableParams", "build", "check"]
-
 KEYS: tuple[str, ...] = ("revaluable", "data.equity", "data.life_table", "market.lognormal", "market.r0")
 # The study always shows the standard formula, and its values are exact: `enabled` and `pairs` do nothing there.
 KEYS += tuple(

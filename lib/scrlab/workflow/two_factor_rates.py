@@ -10,7 +10,7 @@ from scrlab.inputs import MarketSeries
 from scrlab.models import Fit, TwoFactorVasicek
 from scrlab.models.yield_fit import standard_errors
 from scrlab.workflow.params import Params
-from scrlab.workflow.two_factor_vasicek_study import calibrate_yields
+from scrlab.workflow.yield_calibration import calibrate_yields
 
 _SHOWN = ("k1", "k2", "q1", "q2", "sigma1", "sigma2", "rho", "mean_rate", "long_yield")
 

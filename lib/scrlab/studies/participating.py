@@ -22,7 +22,6 @@ from scrlab.sampling import stream
 
 __all__ = [
     "VIEWS",
-    "Nested",
     "Yardstick",
     "accuracy",
     "balance_table",
@@ -31,12 +30,11 @@ __all__ = [
     "first_years",
     "nested",
     "path_tree",
-    "repeat",
     "split_table",
     "tail_table",
-    "today",
     "views_table",
 ]
+
 
 T = TypeVar("T")
 VIEWS = ("policyholders", "shareholders")

@@ -19,6 +19,7 @@ from scrlab.workflow.workspace import BUNDLE
 
 __all__ = ["printed_breaches", "printed_jumps", "printed_quantiles"]
 
+
 _PRINTED = Path(__file__).with_name("printed")
 _MARKET = ("drift", "volatility", "rate", "horizon")
 _PRINTED_PATHS, _PRINTED_CONFIDENCE = 1_000_000, 0.995

@@ -13,9 +13,19 @@ from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.models.yield_filter import at_last_date, loglik, prepare_panel, split
 from scrlab.models.yield_fit import Bounds, YieldFit, fit_from
 from scrlab.sampling import stream
+from scrlab.studies.two_factor_vasicek import QUANTITIES, estimate_table, quantities
 from scrlab.workflow.params import Params
-from scrlab.workflow.two_factor_vasicek_study import YieldCalibration, refit
-from scrlab.workflow.two_factor_vasicek_tables import QUANTITIES, estimate_table, quantities
+from scrlab.workflow.yield_calibration import YieldCalibration, refit
+
+__all__ = [
+    "frequency_tables",
+    "interval_table",
+    "known_truth",
+    "one_panel_table",
+    "recover",
+    "recovery_table",
+    "true_model",
+]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,9 @@ from scrlab.models.yield_fit import Bounds, YieldFit, fit_from_each, sobol_start
 from scrlab.sampling import stream
 from scrlab.workflow.params import Params
 
+__all__ = ["correlation_profile", "refit", "search", "warn_of_doubts", "yield_history"]
+
+
 SAME_PEAK = 0.1  # optima whose log-likelihoods differ by less count as one
 
 

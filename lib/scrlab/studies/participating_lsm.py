@@ -16,16 +16,15 @@ from scrlab.products.participating import Participating
 from scrlab.proxies import select_gam
 from scrlab.proxies.columns import regress
 from scrlab.sampling import stream
+from scrlab.studies.participating import Yardstick, nested, repeat, today
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.methods import run_method
 from scrlab.workflow.params import Params
-from scrlab.workflow.participating_study import Yardstick, nested, repeat, today
 from scrlab.workflow.workspace import BUNDLE
 
 __all__ = [
     "BASIS",
     "CANDIDATES",
-    "Sample",
     "basis_runs",
     "cp_table",
     "draw_sample",
@@ -33,6 +32,7 @@ __all__ = [
     "sensitivities",
     "size_runs",
 ]
+
 
 # Basis n is the intercept and the first n of these. A and L are in units of L0, and x = R / L.
 BASIS = ("A", "A^2", "r", "r^2", "L", "x", "A e^r", "L e^r", "e^A")

@@ -20,7 +20,21 @@ from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.models.yield_fit import YieldFit, fit_from, standard_errors
 from scrlab.models.yield_search import to_dynamics
 from scrlab.workflow.params import Params
-from scrlab.workflow.two_factor_vasicek_study import SAME_PEAK, YieldCalibration, refit, simulated_history
+from scrlab.workflow.yield_calibration import SAME_PEAK, YieldCalibration, refit, simulated_history
+
+__all__ = [
+    "calibration_summary",
+    "cash_flow_figures",
+    "cluster_table",
+    "estimate_table",
+    "headline",
+    "histories",
+    "history_table",
+    "quantity_table",
+    "rival_table",
+    "scr_table",
+]
+
 
 # What yields can identify: eleven parameters, and two figures that follow from them.
 _IDENTIFIED = (

@@ -11,6 +11,7 @@ from scrlab.workflow.workspace import BUNDLE
 
 __all__ = ["beside_printed"]
 
+
 _TERMS = ("term", "guarantee_rate", "participation", "book_share", "account", "reserve")
 # The sizes that a printed table depends on, beyond those that name its rows.
 _SIZES = {2: ("nested.scenarios",), 3: ("budget.paths", "budget.today_paths"), 4: ("lsm.scenarios",), 5: ()}

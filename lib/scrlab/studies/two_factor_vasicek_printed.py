@@ -9,6 +9,9 @@ from scipy import special
 from scrlab.capital.fixed_cash_flows import zero_coupon_scr
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 
+__all__ = ["beside_printed_recovery", "printed_comparison"]
+
+
 _PRINTED = Path(__file__).with_name("printed")
 
 

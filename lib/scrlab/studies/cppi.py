@@ -42,6 +42,7 @@ __all__ = [
     "variant_table",
 ]
 
+
 _ENOUGH_BREACHES = 10_000  # for a count to be good to 1%
 
 
