@@ -26,8 +26,9 @@ from scrlab.capital.interval import Corrected, CorrectedRisk, controlled_ac0, co
 from scrlab.capital.losses import Z95, LossModel, Risk, Sampled, mean_capital, measure_risk, risk_table
 from scrlab.capital.measures import tail_value_at_risk, value_at_risk
 from scrlab.capital.nested import NestedScr, nested_scr
-from scrlab.capital.nested_bias import Split, jackknife, pilot_errors
+from scrlab.capital.nested_bias import Split, exact_errors, inner_moments, jackknife, pilot_errors
 from scrlab.capital.net_asset_value import Risks, nav_measures, scr_bridge, simulate_nav
+from scrlab.capital.quadrature import loss_law
 from scrlab.capital.regimes import REGIMES, Regime
 from scrlab.capital.scenarios import Scenarios, sobol_scenarios
 from scrlab.capital.standard_formula import (
@@ -85,12 +86,15 @@ __all__ = [
     "controlled_ac0",
     "corrected_risk",
     "cushion_risk",
+    "exact_errors",
     "expected_cushion",
     "explain",
     "fit_guide",
     "fit_pilot",
     "fit_tail",
+    "inner_moments",
     "jackknife",
+    "loss_law",
     "mean_capital",
     "measure_risk",
     "monotone_bound",

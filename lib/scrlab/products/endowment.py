@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from scrlab.compute import Array
 from scrlab.errors import InputError
+from scrlab.models import black_scholes_put
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,7 @@ class Endowment:
         if not sigma or not eta:
             return self.revaluation(growth - 1)
         strike = 1 + (i + self.minimum_rate * (1 + i)) / eta
-        d = np.log(growth / strike) / sigma + sigma / 2
-        call = growth * special.ndtr(d) - strike * special.ndtr(d - sigma)
+        call = black_scholes_put(growth, strike, 0, sigma, 1) + growth - strike
         return self.minimum_rate + eta / (1 + i) * call
 
     def revalue(self, rates: Array) -> tuple[Array, Array]:

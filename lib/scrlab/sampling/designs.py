@@ -11,7 +11,7 @@ from scrlab.compute import Array
 def sobol_design(low: Array, high: Array, count: int, seed: int) -> Array:
     """The first `count` points of a freshly scrambled Sobol sequence on the box [low, high]."""
     # SciPy warns unless it is asked for a power of two; the leading points are the same either way.
-    unit = qmc.Sobol(len(low), rng=seed).random_base2((count - 1).bit_length())[:count]
+    unit = qmc.Sobol(len(low), rng=seed).random_base2(int(count - 1).bit_length())[:count]
     return low + unit * (high - low)
 
 
