@@ -9,8 +9,9 @@ BIN := .venv/bin
 run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for another preset or file
 	$(BIN)/scrlab run "$(PARAMS)"
 
-test: lint  ## all checks
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+test: lint  ## all checks. The timeout keeps idle BLAS threads from spinning on the other worker's core
+	$(BIN)/python -m compileall -q lib
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.ready
 	$(BIN)/ruff check .

@@ -16,6 +16,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "tests/quick_start")])
+)
 OWN_KERNEL = {"JUPYTER_PATH": f"{sys.prefix}/share/jupyter"}
 
 

@@ -91,7 +91,7 @@ def test_the_run_folder_keeps_the_contract(thesis):
 def test_the_report_is_self_contained_with_results_first_and_no_code(thesis):
     page = (thesis[0] / "report.html").read_text(encoding="utf-8")
     assert page.index(f"{summary_of(thesis[0])['scr.value']:,.0f}") < page.index("<section")
-    assert page.count("<img") == len(list(thesis[0].glob("figures/*.png"))) + 1
+    assert page.count("<img") == len(list(thesis[0].glob("figures/*.png"))) + 3  # those that also lead
     assert not re.search(r'(src|href)="(?!data:|#)|<script|stage\.\w|\$', page)
     assert "<math" in page
 
@@ -112,7 +112,12 @@ def test_the_library_repeats_the_thesis_run(thesis, published):
 
 def test_plain_papermill_on_one_thread_gives_the_bits_of_the_library_on_all(consistent, tmp_path):
     threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    changes = {"nested.enabled": True, "nested.scenarios": 4096, "nested.pairs": 72}
+    changes = {
+        "nested.enabled": True,
+        "nested.scenarios": 4096,
+        "nested.pairs": 72,
+        "standard_formula.pairs": 16,
+    }
     for stage in STAGES:
         arguments = {"run_dir": "run"} | (
             {"params": "consistent", "overrides": changes} if stage == STAGES[0] else {}
@@ -160,6 +165,7 @@ data:
   equity: {{file: '{shared("data/market/eurostoxx50_daily.csv")}', end: 2006-12-29}}
 budget_pairs: 10000
 validation.pairs: 200
+standard_formula.pairs: 16
 proxies.te.enabled: true
 """)
     done = scrlab("run", "euro.yaml", cwd=tmp_path)

@@ -27,6 +27,7 @@ from scrlab.errors import InputError, ScrlabWarning
 from scrlab.inputs import Source, load_equity
 from scrlab.models.kou import Kou, fit_kou
 from scrlab.plots import cppi as plots
+from scrlab.plots import to_png
 from scrlab.products.cppi import Cppi, Schedule
 from scrlab.studies import cppi as cppi_study
 from scrlab.studies import cppi_printed
@@ -373,6 +374,7 @@ def test_the_backtests_fatal_multiplier_parts_survival_from_breach():
 def test_logarithmic_axes_are_labelled_with_plain_numbers():
     path = sample_path(FUND, JUMPS, QUARTERLY, seed=1)
     figure = plots.jumps_figure(np.diff(np.log(path.asset.to_numpy())), DAY, JUMPS, path, "euro")
+    to_png(figure)
     assert all(float(label.get_text()) > 0 for label in figure.axes[0].get_yticklabels())
 
 

@@ -16,7 +16,13 @@ from scrlab.kernel import own_kernel
 from scrlab.workflow import chain, load_params, run_folder, run_method, start_run
 from tiny_chain import tiny_notebooks, tiny_workspace, write_rates
 
-SMALL = {"budget_pairs": 4000, "scenarios": 16384, "validation.pairs": 50, "proxies.gam.splines": "[8, 5]"}
+SMALL = {
+    "standard_formula.pairs": 16,
+    "budget_pairs": 4000,
+    "scenarios": 16384,
+    "validation.pairs": 50,
+    "proxies.gam.splines": "[8, 5]",
+}
 SMALL_RUN = ("run", "consistent", *(f"--set={key}={value}" for key, value in SMALL.items()))
 
 

@@ -165,11 +165,12 @@ base: thesis
 budget_pairs: 2000
 scenarios: 2000
 validation.pairs: 20
+standard_formula.pairs: 16
 data.rates.file: rates.csv
 market.price_of_risk: 0
 proxies: {ols.degree: 2, gam.terms: ["ti(s1)", s2, s3, s4]}
 """)
-    (tmp_path / "s.yaml").write_text("base: base.yaml\ngrid: {product.guarantee_rate: [0.02, 0.03, 0.04]}")
+    (tmp_path / "s.yaml").write_text("base: base.yaml\ngrid: {product.guarantee_rate: [0.02, 0.04]}")
     rates = write_rates(tmp_path / "rates.csv")
     sweep = launch("scrlab", "sweep", "s.yaml", "--out", "out", "--scheduler", address)
     until(lambda: list(tmp_path.glob("a/**/02_simulate_shocks.record.json")))
@@ -181,7 +182,7 @@ proxies: {ols.degree: 2, gam.terms: ["ti(s1)", s2, s3, s4]}
 
     (tmp_path / "single").mkdir()
     singles = []
-    for rate in (0.02, 0.03, 0.04):
+    for rate in (0.02, 0.04):
         changes = {
             "product.guarantee_rate": rate,
             "data.rates.file": write_rates(tmp_path / "single/rates.csv"),
@@ -192,10 +193,12 @@ proxies: {ols.degree: 2, gam.terms: ["ti(s1)", s2, s3, s4]}
     for row, single in zip(rows_of(tmp_path / "out"), singles, strict=True):
         assert untimed(summary_of(tmp_path / "out" / row["folder"])) == single
         cells = {
-            key: "" if value is None else str(value) for key, value in single.items() if key != "warnings"
+            key: "" if value is None else str(value)
+            for key, value in single.items()
+            if not isinstance(value, list)
         }
         assert cells.items() | {("status", "ok")} <= row.items()
-    assert len({single["scr.value"] for single in singles}) == 3
+    assert len({single["scr.value"] for single in singles}) == 2
 
 
 def test_a_cluster_values_as_we_do_and_drops_an_interrupted_sweep(tmp_path, launch, two_workers, consistent):

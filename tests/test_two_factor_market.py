@@ -102,7 +102,12 @@ def test_what_the_model_settles_cannot_be_set_unnoticed(market):
 
 
 def test_the_five_notebooks_run_on_two_factors(tmp_path):
-    small = {"two_factor_vasicek.starts": 16, "budget_pairs": 10_000, "validation.pairs": 200}
+    small = {
+        "two_factor_vasicek.starts": 16,
+        "budget_pairs": 10_000,
+        "validation.pairs": 200,
+        "standard_formula.pairs": 16,
+    }
     settings = (f"--set={key}={value}" for key, value in (TWO | small).items())
     done = scrlab("run", *settings, "--out=run", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

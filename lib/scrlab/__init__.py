@@ -1,6 +1,6 @@
 """A life insurer's Solvency II capital requirement by least-squares Monte Carlo.
 
-The public names are those in `__all__`, here and in each subpackage.
+The public names are those in `__all__`, here and in the packages and modules below.
 """
 
 from importlib.metadata import version
