@@ -14,6 +14,9 @@ proxies:
   ols:
     candidates: thesis    # its 58 candidates, of the 70 monomials up to degree 4
 
+standard_formula:
+  pairs: 2000             # the thesis has no such comparison, and these give it to 0.2%
+
 validation:
   extra_points:           # the corners of the box that the thesis checks
     - [0.95, 0.95, 0.95, 0]

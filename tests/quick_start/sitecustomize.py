@@ -1,4 +1,4 @@
-"""The tests start hundreds of Pythons. These two lines of the `scrlab` command save seconds in each of the others too."""
+"""The tests start hundreds of Pythons. What the `scrlab` command does to start sooner serves them all."""
 
 import gc
 import sys
