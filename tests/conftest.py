@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -19,6 +20,9 @@ ROOT = Path(__file__).resolve().parents[1]
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "tests/quick_start")])
 )
+# A shell starts a background job with Ctrl-C ignored, and the commands that we interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+PATIENCE = 300  # seconds; it only keeps a failure from hanging
 OWN_KERNEL = {"JUPYTER_PATH": f"{sys.prefix}/share/jupyter"}
 
 
@@ -44,8 +48,8 @@ def untimed(summary):
 
 
 def until(condition):
-    """Wait for something that must happen, and return it. The limit only keeps a failure from hanging."""
-    deadline = time.monotonic() + 180
+    """Wait for something that must happen, and return it."""
+    deadline = time.monotonic() + PATIENCE
     while not (result := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.02)

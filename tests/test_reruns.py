@@ -10,7 +10,7 @@ from importlib.metadata import version
 
 import pytest
 
-from conftest import ended, scrlab, summary_of, until, untimed
+from conftest import PATIENCE, ended, scrlab, summary_of, until, untimed
 from scrlab import InputError, RunError
 from scrlab.kernel import own_kernel
 from scrlab.workflow import chain, load_params, run_folder, run_method, start_run
@@ -45,7 +45,7 @@ def test_a_run_killed_in_mid_stage_resumes_and_another_confidence_simulates_noth
 
     whole = launch("scrlab", *SMALL_RUN, "--out", "whole")
     assert reused(scrlab(*SMALL_RUN, "--out", "killed", cwd=tmp_path).stderr) == "12"
-    assert whole.wait() == 0
+    assert whole.wait(PATIENCE) == 0
     assert untimed(summary_of(folder)) == untimed(summary_of(tmp_path / "whole"))
     for path in (*folder.glob("figures/*"), *folder.glob("tables/*")):
         assert path.read_bytes() == (tmp_path / "whole" / path.relative_to(folder)).read_bytes()
@@ -68,7 +68,7 @@ def test_a_busy_folder_is_refused_and_an_interrupt_leaves_nothing_running(tmp_pa
         start_run("default", {}, tmp_path / "run")
     (kernel,) = run.children()
     os.killpg(run.pid, sign)
-    assert (run.wait(), ended(kernel)) == (status, True)
+    assert (run.wait(PATIENCE), ended(kernel)) == (status, True)
     assert "Traceback" not in run.log.read_text()
     assert not (tmp_path / "run/summary.json").exists()
     start_run("default", {}, tmp_path / "run")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from conftest import ended, scrlab, summary_of, until, untimed
+from conftest import PATIENCE, ended, scrlab, summary_of, until, untimed
 from scrlab import InputError, plots
 from scrlab.workflow import cluster, run_chain, run_sweep, spread_valuations
 from scrlab.workflow.sweep_file import load_sweep
@@ -189,7 +189,7 @@ proxies: {ols.degree: 2, gam.terms: ["ti(s1)", s2, s3, s4]}
         }
         run_chain(tmp_path / "base.yaml", changes, tmp_path / "single/run")
         singles.append(untimed(summary_of(tmp_path / "single/run")))
-    assert sweep.wait() == 0, sweep.log.read_text()
+    assert sweep.wait(PATIENCE) == 0, sweep.log.read_text()
     for row, single in zip(rows_of(tmp_path / "out"), singles, strict=True):
         assert untimed(summary_of(tmp_path / "out" / row["folder"])) == single
         cells = {
@@ -209,7 +209,7 @@ def test_a_cluster_values_as_we_do_and_drops_an_interrupted_sweep(tmp_path, laun
     sweep = launch("scrlab", "sweep", "budget", "--out", "out", "--scheduler", address)
     until(lambda: list(tmp_path.glob("[ab]/begun")))
     os.killpg(sweep.pid, signal.SIGINT)
-    assert sweep.wait() == 130
+    assert sweep.wait(PATIENCE) == 130
     until(lambda: not any(worker.children() for worker in workers))
     assert not (tmp_path / "out/report.html").exists()
 
