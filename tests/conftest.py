@@ -22,7 +22,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 )
 # A shell starts a background job with Ctrl-C ignored, and the commands that we interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-PATIENCE = 300  # seconds; it only keeps a failure from hanging
+PATIENCE = 180  # seconds; it only keeps a failure from hanging
 OWN_KERNEL = {"JUPYTER_PATH": f"{sys.prefix}/share/jupyter"}
 
 
