@@ -1,0 +1,274 @@
+"""What was written against a release keeps working, and what it stored still opens.
+
+scripts/pin_release.py wrote each folder data/release_N with that release. Mend the library, never the folder.
+"""
+
+import csv
+import importlib
+import json
+import subprocess
+import tarfile
+import types
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+import yaml
+
+from conftest import ROOT, scrlab, summary_of
+from pin_release import commands, describe, figures
+from scrlab import cli
+from scrlab.capital import Checkpoints, LossModel, Scenarios, Valuations
+from scrlab.inputs import read_points
+from scrlab.proxies import Proxy
+from scrlab.workflow import continue_run, load_params, load_proxy, method_risk, restore_market, store_market
+from scrlab.workflow.loading import flatten
+from scrlab.workflow.run_folder import RunFolder
+from scrlab.workflow.summary import result_rows, summarise
+from scrlab.workflow.sweep import SweepFolder
+from scrlab.workflow.sweep_file import load_sweep
+from scrlab.workflow.workspace import BUNDLE, presets
+
+each_run = pytest.mark.parametrize("run", ["adaptive", "thesis"])
+
+
+@pytest.fixture(scope="module", params=sorted(ROOT.glob("tests/data/release_*")), ids=lambda path: path.name)
+def release(request):
+    records = {path.stem: json.loads(path.read_bytes()) for path in request.param.glob("*.json")}
+    return types.SimpleNamespace(folder=request.param, **records)
+
+
+@pytest.fixture(scope="module")
+def home(release, tmp_path_factory):
+    """The folder in which a user of the release worked."""
+    folder = tmp_path_factory.mktemp("stored")
+    with tarfile.open(release.folder / "stored.tar.xz") as archive:
+        for entry in archive:
+            (folder / entry.name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / entry.name).write_bytes(archive.extractfile(entry).read())
+    return folder
+
+
+@dataclass(frozen=True)
+class Argument:
+    name: str
+    place: int | None  # None if it cannot be given by position
+    by_name: bool
+    required: bool
+
+
+def parse(signature):
+    """The arguments, and which of * and ** take any further ones."""
+    words = [word for word in signature[1:-1].split(", ") if word]
+    arguments, rest, positional = [], set(), True
+    for at, word in enumerate(words):
+        if word.startswith("*"):
+            positional = False
+            rest |= {"*" * word.count("*")} if word != "*" else set()
+        elif word != "/":
+            place = len(arguments) if positional else None
+            arguments.append(Argument(word.rstrip("="), place, "/" not in words[at:], word[-1] != "="))
+    return arguments, rest
+
+
+def serves(new, old):
+    """Whether every use of the form `old` is still right."""
+    if not (old.startswith("(") and new.startswith("(")):
+        return new == old or (old, new) == ("one value", "values")
+    (before, rest_before), (now, rest_now) = parse(old), parse(new)
+    for was in before:
+        heirs = [
+            argument
+            for argument in now
+            if was.place in (None, argument.place)
+            and (not was.by_name or (argument.by_name and argument.name == was.name))
+            and (was.required or not argument.required)
+        ]
+        if not heirs:
+            return False
+        now.remove(heirs[0])
+    # A new argument in front of *args would take the first of them.
+    in_the_way = "*" in rest_before and any(argument.place is not None for argument in now)
+    return rest_before <= rest_now and not in_the_way and not any(argument.required for argument in now)
+
+
+def breaks(pinned, today):
+    return [
+        f"{name} was {old}, and is {today.get(name, 'gone')}"
+        for name, old in pinned.items()
+        if not serves(today.get(name, "gone"), old)
+    ]
+
+
+def broken_names(pinned, module):
+    """Names are asked of the module, so one that has moved may be handed out by its `__getattr__`."""
+    today = {}
+    for name in pinned:
+        if "." not in name and hasattr(module, name):
+            today |= describe(name, getattr(module, name))
+    return breaks(pinned, today)
+
+
+def test_every_public_name_takes_the_arguments_that_it_took(release):
+    found = {name: broken_names(old, importlib.import_module(name)) for name, old in release.names.items()}
+    assert [f"{name}.{text}" for name, texts in found.items() for text in texts] == []
+
+
+def module_of(source):
+    exec(f"from dataclasses import dataclass\n{source}", vars(module := types.ModuleType("example")))
+    return module
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "compatible"),
+    [
+        ("def f(a, b=1): ...", "def f(a, b=1, c=2, *, d=3): ...\ndef g(): ...", True),
+        ("def f(a, *, b, c): ...", "def f(a=1, c=2, b=3): ...", True),
+        ("def f(a, /): ...", "def f(b): ...", True),
+        ("def f(a): ...", "def __getattr__(name): return lambda a: 1", True),
+        ("def f(a): ...", "def g(a): ...", False),
+        ("def f(a): ...", "f = 1", False),
+        ("def f(a, b=1): ...", "def f(a): ...", False),
+        ("def f(a, b=1): ...", "def f(a, c=1): ...", False),
+        ("def f(a, b): ...", "def f(b, a): ...", False),
+        ("def f(a, b=1): ...", "def f(a, c=2, b=1): ...", False),
+        ("def f(a, b=1): ...", "def f(a, b): ...", False),
+        ("def f(a, b=1): ...", "def f(a, *, b=1): ...", False),
+        ("def f(a): ...", "def f(a, /): ...", False),
+        ("def f(a): ...", "def f(a, *, b): ...", False),
+        ("def f(*, a=1): ...", "def f(*, b=1): ...", False),
+        ("def f(**more): ...", "def f(): ...", False),
+        ("def f(*more): ...", "def f(a=1, *more): ...", False),
+        ("@dataclass\nclass f: a: int", "@dataclass\nclass f: a: int; b: int = 1", True),
+        ("@dataclass\nclass f: a: int", "@dataclass\nclass f: a: int; b: int", False),
+        ("@dataclass\nclass f: a: int; b: int", "@dataclass\nclass f: b: int; a: int", False),
+        ("class f:\n def g(self): ...", "class e:\n def g(self, a=1): ...\nclass f(e): ...", True),
+        ("class f:\n def g(self): ...", "class f:\n def g(self, a): ...", False),
+        ("class f:\n def __len__(self): ...", "class f: ...", False),
+        ("class f: g = property(id)", "class f:\n def g(self): ...", False),
+        ("class f: G = 1", "class f: ...", False),
+        ("class f:\n def __init__(self): self.a = 1", "class f:\n def __init__(self): self.b = 1", False),
+    ],
+)
+def test_the_comparison_tells_growth_from_a_break(old, new, compatible):
+    assert (broken_names(describe("f", module_of(old).f), module_of(new)) == []) == compatible
+
+
+def test_every_command_takes_the_arguments_and_flags_that_it_took(release):
+    assert breaks(release.commands, commands(cli.app)) == []
+    assert breaks({"run": "(params=, /, *, --no-such-flag=)"}, commands(cli.app))
+
+
+def test_every_preset_and_sweep_is_shipped_and_every_key_takes_its_released_value(release):
+    pinned = json.loads(json.dumps(release.parameters).replace("BUNDLE", BUNDLE.as_posix()))
+    assert set(pinned["sweeps"]) <= set(presets(True, "params/sweeps"))
+    for name, preset in pinned["presets"].items():
+        values = pinned["defaults"] | preset["resolved"]
+        assert part(load_params(name, values).to_dict(), values) == values, name
+        load_params(name, preset["written"])
+
+
+def part(tree, stored):
+    """Today's values of the keys that the release stored. Later ones may add others."""
+    today = dict(flatten(tree))
+    return {key: today.get(key, "gone") for key, _ in flatten(stored)}
+
+
+def test_stored_parameter_files_load_with_the_same_values(home):
+    paths = sorted(home.rglob("params.yaml"))
+    assert len(paths) == 4
+    for path in paths:
+        stored = dict(flatten(yaml.safe_load(path.read_bytes())))
+        assert part(load_params(path).to_dict(), stored) == stored
+
+
+@each_run
+def test_a_stored_run_opens_and_gives_its_figures_again(release, home, run):
+    today = figures(home / run)
+    for name, values in release.stored["runs"][run].items():
+        assert today[name] == pytest.approx(values, rel=1e-9), name
+
+    stage, summary = continue_run("05_compare_scr", home / run), summary_of(home / run)
+    for path in (home / run).glob("stages/*.npz"):
+        stored = json.loads(path.with_suffix(".json").read_bytes())
+        with np.load(path) as arrays:
+            assert {*stored, *(key.partition(".")[0] for key in arrays)} <= set(stage.load(path.stem))
+    market = json.loads((home / run / "stages/01_calibrate.json").read_bytes())["market"]
+    assert part(store_market(restore_market(market)), market) == dict(flatten(market))
+
+    projected, fitted = stage.load("03"), stage.load("04")
+    proxy = Proxy.from_dict(fitted["proxies"][summary["scr.proxy"]])
+    model = LossModel(proxy, projected["ac0"], projected["ac0_std_error"], stage.product().one_year_rate)
+    sample = Scenarios(**projected["scenarios"]), Valuations(**projected["valued"])
+    risk = method_risk(
+        stage.params, model, *sample, projected["guide"] and Proxy.from_dict(projected["guide"])
+    )
+    assert (risk.scr.value, risk.tvar.value) == pytest.approx((summary["scr.value"], summary["tvar.value"]))
+    assert len(Checkpoints(**projected["checks"]))
+
+
+@each_run
+def test_a_stored_run_is_summarised_as_it_was(home, run):
+    folder = RunFolder(home / run)
+    stored = folder.read_json("summary.json")
+    assert result_rows(stored)[0][1] == f"{stored['scr']['value']:,.0f}"
+    del stored["format_version"], stored["scrlab_version"]
+    assert part(summarise(folder, load_params(folder.path / "params.yaml")), stored) == dict(flatten(stored))
+
+
+def test_exported_proxies_predict_as_they_did(release, home):
+    for name, values in release.stored["predictions"].items():
+        assert load_proxy(home / name).predict(np.array(release.stored["points"])) == pytest.approx(
+            values, rel=1e-12
+        )
+
+
+def test_a_stored_sweep_has_the_same_cases_and_they_open(home):
+    folder, cases = SweepFolder(home / "sweep"), load_sweep(home / "sweep.yaml").cases
+    with folder.claimed(), (folder.path / "results.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [folder.case(case).path for case in cases] == [folder.path / row["folder"] for row in rows]
+    numbers = read_points(folder.path / "results.csv", ["product.lapse_rate", "scr.value"])
+    for case, row, (lapse_rate, scr) in zip(cases, rows, numbers, strict=True):
+        with (run := folder.case(case)).claimed():
+            assert {"key", "files", "modules"} <= set(run.read_json("case.json"))
+            assert run.read_json("summary.json")["scr"]["value"] == pytest.approx(scr, rel=1e-12)
+            seed = run.read_json("provenance.json")["seed"]
+        assert (case.name, case.params.product.lapse_rate, case.params.seed) == (
+            row["name"],
+            lapse_rate,
+            seed,
+        )
+
+
+def test_the_released_notebooks_and_presets_reach_an_scr(release, tmp_path):
+    """As `scrlab init` left them in a user's folder."""
+
+    def git(*arguments):
+        return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True).stdout
+
+    commit = release.stored["commit"]
+    try:
+        names = git("ls-tree", "--name-only", commit, "notebooks/", "params/").decode().splitlines()
+    except (FileNotFoundError, subprocess.CalledProcessError):
+        pytest.skip(f"the released commit {commit[:7]} is not in this checkout's history")
+    for name in (name for name in names if name.endswith((".ipynb", ".yaml"))):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(git("show", f"{commit}:{name}"))
+    small = {
+        "budget_pairs": 1000,
+        "scenarios": 16384,
+        "adaptive.rounds": 1,
+        "validation.pairs": 10,
+        "validation.points": 4,
+        "standard_formula.pairs": 16,
+        "proxies.ols.degree": 2,
+        "proxies.gam.splines": "[5, 4]",
+    }
+    done = scrlab("run", "default", *(f"--set={key}={value}" for key, value in small.items()), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert f"Using the notebooks and presets in {tmp_path}" in done.stderr
+    summary = summary_of(tmp_path / "outputs/default")
+    assert len(summary["stages"]) == 5
+    assert summary["scr.value"] > 0
+    assert summary["scr.low"] < summary["scr.value"] < summary["scr.high"]
