@@ -76,6 +76,7 @@ def test_the_smoothed_quantile_has_no_bias_to_speak_of(law, confidence):
     assert ranking.tail_value_at_risk == pytest.approx(tvar, rel=1e-4)
 
 
+@pytest.mark.accuracy
 def test_the_interval_is_honest_over_seeds():
     toy = Toy()
     outcomes = [run(toy, seed, budget_pairs=4000, adaptive__rounds=2) for seed in range(30)]
@@ -107,7 +108,8 @@ def test_pairs_aimed_at_one_confidence_serve_another(confidence):
 
 
 @pytest.mark.parametrize(
-    ("conventions", "true", "error"), [("published", 7779, 9), ("consistent", 12_879, 28)]
+    ("conventions", "true", "error"),
+    [pytest.param("published", 7779, 9, marks=pytest.mark.accuracy), ("consistent", 12_879, 28)],
 )
 def test_it_finds_the_independently_computed_scr(request, conventions, true, error):
     outcome = run_method(request.getfixturevalue(conventions), load_params("consistent"))
@@ -162,6 +164,7 @@ def test_nested_simulation_finds_the_closed_form_for_a_fraction_of_the_pairs():
         nested_scr(toy, 999, 8, 1)
 
 
+@pytest.mark.accuracy
 def test_nested_simulation_finds_the_independently_computed_scr(consistent):
     nested = nested_scr(consistent, 2**14, 216, 1)
     assert abs(nested.value - 12_879) < 4 * math.hypot(nested.std_error, 28) < 600
