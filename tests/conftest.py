@@ -25,6 +25,32 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 PATIENCE = 180  # seconds; it only keeps a failure from hanging
 OWN_KERNEL = {"JUPYTER_PATH": f"{sys.prefix}/share/jupyter"}
 
+# The slowest files, in two lots of about equal time.
+LONG = (
+    ("test_notebooks", "test_course"),
+    (
+        "test_chain",
+        "test_sweeps",
+        "test_reruns",
+        "test_adaptive",
+        "test_release",
+        "test_site",
+        "test_external",
+    ),
+)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """xdist gives each of two workers half of the list, and one that is done takes from the end of the other's.
+
+    With the long tests at the start of each half, short ones are left to even out the finish.
+    """
+    first, second = ([item for name in lot for item in items if item.path.stem == name] for lot in LONG)
+    rest = [item for item in items if item.path.stem not in LONG[0] + LONG[1]]
+    cut = max(len(items) // 2 - len(first), 0)
+    items[:] = first + rest[:cut] + second + rest[cut:]
+
 
 def shared(name):
     """A reference file that is kept beside the checkout. The test is skipped without it."""
