@@ -93,7 +93,9 @@ def test_the_interval_is_honest_over_seeds():
 @pytest.mark.parametrize(("size", "confidence"), [(1, 0.995), (3, 0.9), (6, 0.995)])
 def test_it_serves_any_number_of_factors(size, confidence):
     toy = Toy(size)
-    outcome = run(toy, confidence=confidence, aim=None)
+    # With six factors, each round's search among the interactions takes seconds.
+    lighter = {"adaptive__rounds": 1, "proxies__gam__splines": [14, 6]} if size > 3 else {}
+    outcome = run(toy, confidence=confidence, aim=None, **lighter)
     scr = outcome.risks[outcome.best].scr
     assert abs(scr.value - toy.scr(confidence)) < 4 * scr.std_error < 0.15 * scr.value
     assert 9950 < outcome.pairs_used <= 10_000

@@ -1,6 +1,7 @@
 """nbval reruns a copy of the notebooks, and compares what they print with what is stored in them."""
 
 import json
+import os
 import re
 import shutil
 
@@ -16,7 +17,9 @@ NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/exte
 def nbval(folder, *names, **environment):
     init_workspace(folder)
     shutil.copy(ROOT / "notebooks/conftest.py", folder / "notebooks")
-    options = ("--nbval", "--nbval-current-env", "-q", "--maxfail=1")
+    # The other installed plugins would only be imported.
+    environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    options = ("-p", "nbval.plugin", "--nbval", "--nbval-current-env", "-q", "--maxfail=1")
     return scrlab(*options, *names, module="pytest", cwd=folder / "notebooks", **environment)
 
 
@@ -39,7 +42,10 @@ def test_a_changed_formula_turns_nbval_red(tmp_path):
     shutil.copytree(ROOT / "lib", tmp_path / "lib")
     source = tmp_path / "lib/scrlab/products/unit_linked.py"
     source.write_text(source.read_text().replace("- claims * (half_year - 1)", "- claims * returns[t] / 2"))
-    done = nbval(tmp_path, *(path.name for path in NOTEBOOKS[1:4]), PYTHONPATH=str(tmp_path / "lib"))
+    with (tmp_path / "lib/scrlab/plots/__init__.py").open("a") as file:
+        file.write("to_png = lambda figure: b'undrawn'\n")  # nbval compares no images
+    search = os.pathsep.join([str(tmp_path / "lib"), os.environ["PYTHONPATH"]])
+    done = nbval(tmp_path, *(path.name for path in NOTEBOOKS[1:4]), PYTHONPATH=search)
     assert re.search(r"FAILED 03_project_pvfp", done.stdout), done.stdout
     assert "Cell outputs differ" in done.stdout
 

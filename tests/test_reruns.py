@@ -18,9 +18,10 @@ from tiny_chain import tiny_notebooks, tiny_workspace, write_rates
 
 SMALL = {
     "standard_formula.pairs": 16,
-    "budget_pairs": 4000,
+    "budget_pairs": 2000,
+    "adaptive.rounds": 1,
     "scenarios": 16384,
-    "validation.pairs": 50,
+    "validation.pairs": 10,
     "proxies.gam.splines": "[8, 5]",
 }
 SMALL_RUN = ("run", "consistent", *(f"--set={key}={value}" for key, value in SMALL.items()))

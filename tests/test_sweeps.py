@@ -6,13 +6,15 @@ import os
 import re
 import signal
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 
-from conftest import PATIENCE, ended, scrlab, summary_of, until, untimed
+from conftest import PATIENCE, ROOT, ended, scrlab, summary_of, until, untimed
 from scrlab import InputError, plots
 from scrlab.workflow import cluster, run_chain, run_sweep, spread_valuations
+from scrlab.workflow.params import STAGES
 from scrlab.workflow.sweep_file import load_sweep
 from tiny_chain import TINY_STUDY, tiny_workspace, write_rates
 
@@ -158,10 +160,24 @@ def two_workers(tmp_path, launch):
     return address, workers
 
 
-def test_a_sweep_outlives_a_killed_worker_and_equals_single_runs(tmp_path, launch, two_workers):
+def undrawn_workspace(folder):
+    """The real chain, with figures that are built but not rendered. Rendering is most of a small run."""
+    for name in ("notebooks", "params"):
+        (folder / name).mkdir()
+    for stage in STAGES:
+        notebook = nbformat.read(ROOT / f"notebooks/{stage}.ipynb", 4)
+        opening = [cell for cell in notebook.cells if cell.cell_type == "code"][1]
+        opening.source += "\nimport scrlab.plots\nscrlab.plots.to_png = lambda figure: b'undrawn'"
+        nbformat.write(notebook, folder / f"notebooks/{stage}.ipynb")
+
+
+def test_a_sweep_outlives_a_killed_worker_and_equals_single_runs(tmp_path, launch, two_workers, monkeypatch):
     address, workers = two_workers
+    undrawn_workspace(tmp_path)
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "base.yaml").write_text("""
 base: thesis
+product.term: 5
 budget_pairs: 2000
 scenarios: 2000
 validation.pairs: 20
