@@ -255,7 +255,13 @@ def test_the_released_notebooks_and_presets_reach_an_scr(release, tmp_path):
     for name in (name for name in names if name.endswith((".ipynb", ".yaml"))):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(git("show", f"{commit}:{name}"))
+    # Rendering would be a third of the run, and is none of the notebooks' doing.
+    (startup := tmp_path / "ipython/profile_default/startup").mkdir(parents=True)
+    (startup / "undrawn.py").write_text(
+        "import scrlab.plots\nscrlab.plots.to_png = lambda figure: b'undrawn'"
+    )
     small = {
+        "product.term": 5,
         "budget_pairs": 1000,
         "scenarios": 16384,
         "adaptive.rounds": 1,
@@ -265,7 +271,8 @@ def test_the_released_notebooks_and_presets_reach_an_scr(release, tmp_path):
         "proxies.ols.degree": 2,
         "proxies.gam.splines": "[5, 4]",
     }
-    done = scrlab("run", "default", *(f"--set={key}={value}" for key, value in small.items()), cwd=tmp_path)
+    settings = (f"--set={key}={value}" for key, value in small.items())
+    done = scrlab("run", "default", *settings, cwd=tmp_path, IPYTHONDIR=str(tmp_path / "ipython"))
     assert done.returncode == 0, done.stderr
     assert f"Using the notebooks and presets in {tmp_path}" in done.stderr
     summary = summary_of(tmp_path / "outputs/default")
