@@ -8,7 +8,7 @@ from input_files import book, save  # noqa: F401
 from scrlab import InputError, ScrlabWarning
 from scrlab.inputs import Source, inspect_file, read_curve
 
-PANEL = 'Date,"6 Mo","1 Yr","10 Yr"\n01/15/2020,3,3,3\n01/14/2020,2,2.1,2.5\n01/13/2020,1,1,1'
+PANEL = 'Date,"6 M","1 Yr","10 Yr"\n01/15/2020,3,3,3\n01/14/2020,2,2.1,2.5\n01/13/2020,1,1,1'
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_bad_curves_are_named(save, text, message):
     [
         ("term,rate\n1,2\n2,N/A\n3,2.5", "no rate are left out, from 2"),
         ("term,rate\n1,0.02\n2,0.025", "gives no unit"),
-        ("term,par yield\n1,2\n2,2.5", "par, swap or forward"),
+        ("term,forward rate\n1,2\n2,2.5", "par, swap or forward"),
         ("term,rate\n1,2\n2,2.1\n3,2.2\n4,23", "jumps"),
         *(
             (f"term,rate\n{cell},2\n2,2.1\n3,2.2", "line 2: numbers with no")

@@ -238,6 +238,7 @@ def test_the_command(save, tmp_path):
         **{"format_version": 1, "kind": "series", "count": 2, "unit": "percent", "frequency": "daily"},
         **{"first_date": "2020-02-01", "first_value": 1.5, "last_date": "2020-02-03", "last_value": 1.75},
         **{"layout": "dates down; separated by commas", "column": "rate %", "columns": [], "sheet": None},
+        **{"quotes": None, "averaged": False},
     }
     assert "Last       1.75 on 2020-02-03" in str(inspect_file(tmp_path / "data.csv", date_order="dmy"))
 

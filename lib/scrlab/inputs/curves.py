@@ -1,4 +1,4 @@
-"""Zero rates by maturity: EIOPA's monthly workbook, or any table of them."""
+"""Zero rates by maturity: from EIOPA's monthly workbook, any table of zero rates or par yields, or the bundle."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,10 @@ import numpy as np
 
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
+from scrlab.inputs import treasury
 from scrlab.inputs.cells import Share, is_missing, small_number
+from scrlab.inputs.conventions import LAST_LIQUID, UFR, Convention, Quotes, convention
+from scrlab.inputs.curve_day import curve_day
 from scrlab.inputs.dates import is_date, read_dates
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Axis, Column, find_columns, in_order, named, only, preferred
@@ -28,21 +31,14 @@ _PERIODS = {  # how many make a year
 }
 _TENOR = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?({'|'.join(_PERIODS)})(?![^\W\d_])")
 _EURO = phrases("euro?|euro area|eurozone")
-_UFR = phrases("(?:ufr|ultimate forward rate)(?: (?:in )?(?:%|percent))?")
-_LAST_LIQUID = phrases("(?:llp|last liquid point)(?: years)?")
 _CONVERGENCE = phrases("convergence(?: period)?(?: years)?")
 _ALPHA = phrases("alpha|alfa")
-_CONTINUOUS = phrases("continuous(?:ly)?|continu[ao]?|stetige?")
-_ANNUAL = phrases("annual(?:ly)? (?:compound(?:ed|ing)|zero)|compound(?:ed|ing) annual(?:ly)?|^annual$")
-_COMPOUNDING = phrases("compounding")
 NOT_RATES = phrases("discount(?: factors?)?$|df|prices?|fattor[ei] di sconto|diskontfaktor(?:en)?")
-ZERO = phrases("zero|spot")
-NOT_ZERO = phrases("par|forwards?|fwd|swaps?|constant maturity")
 
 
 @dataclass(frozen=True, eq=False)
 class QuotedCurve:
-    """Zero rates as a file gives them. What the file does not say is None."""
+    """Zero rates at the quoted maturities. What neither the file nor the caller says is None."""
 
     maturities: Array  # years, ascending
     rates: Array  # decimals
@@ -52,6 +48,7 @@ class QuotedCurve:
     convergence: float | None  # years after `last_liquid`
     alpha: float | None
     description: str
+    day: date | None = None  # the curve's own date
 
 
 def periods_in_a_year(period: str) -> int:
@@ -59,10 +56,12 @@ def periods_in_a_year(period: str) -> int:
 
 
 def tenor(text: str) -> float | None:
-    """The years in 3M, "1 Mo", 1Y6M or "Spot rate, 10-year maturity"."""
+    """The years in 3M, "1 Mo", 1Y6M, FRED's DGS10 or "Spot rate, 10-year maturity"."""
     folded = fold(text)
     if re.fullmatch(r"o/?n|overnight", folded):
         return 1 / 365
+    if coded := re.fullmatch(r"d?gs(\d\d?)", folded):
+        return float(coded[1])
     found = list(_TENOR.finditer(folded))
     years = [float(match[1].replace(",", ".")) / periods_in_a_year(match[2]) for match in found]
     if len(found) == 2 and found[1].start() - found[0].end() <= 1 and years[0] >= 1 > years[1]:
@@ -87,11 +86,24 @@ def _look_like_maturities(cells: Sequence[str]) -> bool:
 MATURITIES = Axis("maturities", "10,0.0286 or 10Y,2.86%", _is_maturity, MATURITY, _look_like_maturities)
 
 
-def read_curve(source: Source, unit: RateUnit = "auto", key: str = "data.curve") -> QuotedCurve:
-    """Of a curve for each of many dates, the last on or before `source.end`."""
+def read_curve(
+    source: Source,
+    unit: RateUnit = "auto",
+    key: str = "data.curve",
+    quotes: Quotes = "auto",
+    compounded: str = "auto",
+) -> QuotedCurve:
+    """Of a curve for each of many dates, the last on or before `source.end`. With no file, the US Treasury's.
+
+    `quotes` and `compounded` (annual, semiannual or continuous) overrule the file. Par yields are bootstrapped.
+    They and semiannual rates come back as annual zero rates z, so that a bond's price is (1 + z)^-T.
+    """
+    if source.file is None:
+        return _bundled(source.end, key)
     column, day = first_fit(
         tables(source, key), lambda table: choose_curve(curve_columns(table), source), is_regulatory
     )
+    day = day or curve_day(column, source.date_order)
     maturities, values = read_quotes(column)
     if unit == "auto" and (implied := implied_unit(column, values)):
         unit = implied
@@ -102,18 +114,47 @@ def read_curve(source: Source, unit: RateUnit = "auto", key: str = "data.curve")
     if (extreme := max(rates, key=abs)) > 1 or extreme < -0.2:
         raise InputError(f"{name}: the rate reaches {extreme:.0%}. Check {key}.unit and .column.")
     check_curve(maturities, rates, name)
-    ufr = _parameter(column, _UFR)
-    if ufr is not None and (ufr > 0.2 or "%" in str(column.stated(_UFR))):
+    found = curve_convention(column, key, quotes, compounded)
+    compounding: Compounding | None = "continuous" if found.compounding == "continuous" else None
+    if found.compounding in ("annual", "semiannual"):
+        compounding = "annual"
+    reading = ""
+    if found.par or found.compounding == "semiannual":
+        rates = np.expm1(found.continuous(maturities, rates[None], [name])[0])
+        reading = f"; {found}, {'bootstrapped' if found.par else 'converted'} to annual zero rates"
+    ufr = _parameter(column, UFR)
+    if ufr is not None and (ufr > 0.2 or "%" in str(column.stated(UFR))):
         ufr /= 100
     return QuotedCurve(
         maturities,
         rates,
-        compounding(column),
+        compounding,
         ufr,
-        _parameter(column, _LAST_LIQUID),
+        _parameter(column, LAST_LIQUID),
         _parameter(column, _CONVERGENCE),
         _parameter(column, _ALPHA),
-        f"{name}: {len(rates)} maturities, {maturities[0]:.3g} to {maturities[-1]:.3g} years",
+        f"{name}: {len(rates)} maturities, {maturities[0]:.3g} to {maturities[-1]:.3g} years{reading}",
+        day,
+    )
+
+
+def _bundled(end: date | None, key: str) -> QuotedCurve:
+    curve = treasury.zero_curve(end, key)
+    maturities, day = np.array(curve.index), curve.name.date()
+    description = (
+        f"{treasury.NAME}, the curve of {day}: {len(curve)} maturities, {maturities[0]:.3g} to "
+        f"{maturities[-1]:.3g} years; {treasury.READING}"
+    )
+    rates = np.expm1(curve.to_numpy())
+    return QuotedCurve(maturities, rates, "annual", None, None, None, None, description, day)
+
+
+def curve_convention(
+    column: Column, key: str, quotes: Quotes = "auto", compounded: str = "auto"
+) -> Convention:
+    tenors = [row[column.axis] for row in column.rows]
+    return convention(
+        [column], tenors, f"{column.table.name}, column {column.name!r}", key, quotes, compounded
     )
 
 
@@ -130,14 +171,14 @@ def curve_columns(table: Table) -> list[Column]:
 
 def is_regulatory(table: Table) -> bool:
     """Whether it states an ultimate forward rate. Such a workbook has its basic curves first."""
-    return any(_UFR.fullmatch(plain(cell)) for row in table.rows[:30] for cell in row.cells[:3])
+    return any(UFR.fullmatch(plain(cell)) for row in table.rows[:30] for cell in row.cells[:3])
 
 
 def is_surely_curve(columns: Sequence[Column]) -> bool:
     """A first column 1, 2, 3 may as well number the rows of any table, and a factor may be called "term"."""
     first = columns[0]
     points = [row[first.axis] for row in first.rows]
-    if small_number(points[0]) is None or first.stated(_UFR):
+    if small_number(points[0]) is None or first.stated(UFR):
         return True
     euro = any(_EURO.fullmatch(plain(name)) for column in columns for name in column.names)
     headed = says(MATURITY, first.axis_headers)
@@ -180,9 +221,6 @@ def read_quotes(column: Column) -> tuple[Array, Array]:
     table, name = column.table, f"{column.table.name}, column {column.name!r}"
     if says(NOT_RATES, column.headers[:1]):
         raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
-    titles = [*column.headers[:1], *column.titles[:1], column.rows[0][column.axis]]
-    if says(NOT_ZERO, titles) and not says(ZERO, [*column.names, *column.titles]):
-        warn(f"{name} seems to hold par, swap or forward rates, yet they are read as zero rates.")
     spelt = [word for word in plain(" ".join(column.axis_headers[-1:])).split() if len(word) > 2]
     per_year = next(
         (n for word in spelt if (n := periods_in_a_year(word))), 1
@@ -219,7 +257,7 @@ def read_quotes(column: Column) -> tuple[Array, Array]:
 def implied_unit(column: Column, values: Array) -> RateUnit | None:
     """Beside an ultimate forward rate of a few percent, rates below 0.2 can only be decimals."""
     return (
-        "decimal" if column.stated(_UFR) and not stated_unit(column) and np.abs(values).max() < 0.2 else None
+        "decimal" if column.stated(UFR) and not stated_unit(column) and np.abs(values).max() < 0.2 else None
     )
 
 
@@ -230,14 +268,6 @@ def check_curve(maturities: Array, rates: Array, name: str) -> None:
         warn(
             f"{name}: the rate jumps from {rates[at]:.3%} to {rates[at + 1]:.3%} at {maturities[at + 1]:g} years."
         )
-
-
-def compounding(column: Column) -> Compounding | None:
-    """As stated. A curve with Solvency II's extrapolation parameters compounds annually, by that convention."""
-    for texts in ([column.stated(_COMPOUNDING) or ""], column.names, column.titles):
-        if says(_CONTINUOUS, texts) != says(_ANNUAL, texts):
-            return "continuous" if says(_CONTINUOUS, texts) else "annual"
-    return "annual" if column.stated(_UFR) and column.stated(_LAST_LIQUID) else None
 
 
 def _parameter(column: Column, label: re.Pattern[str]) -> float | None:

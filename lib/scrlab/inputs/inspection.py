@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import tee
 from pathlib import Path
 from typing import Any, Literal, cast, get_args
@@ -15,7 +15,9 @@ import pandas as pd
 from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.inputs import curves, life_tables, policies, series, units
+from scrlab.inputs.averages import is_averaged
 from scrlab.inputs.cells import DateOrder
+from scrlab.inputs.conventions import is_treasury_download, seem_par
 from scrlab.inputs.dates import is_date
 from scrlab.inputs.files import MAX_ROWS, Source, first_fit, text_lines
 from scrlab.inputs.layout import Column
@@ -24,6 +26,7 @@ from scrlab.inputs.table import COMMAND_LINE, Misfit, Table, listed, spread
 from scrlab.inputs.text import check_length, split_lines
 from scrlab.inputs.words import heading, phrases, says
 from scrlab.inputs.workbook import read_sheets
+from scrlab.inputs.yields import tenor_names
 
 Kind = Literal["series", "curve", "life_table", "policies", "points"]
 
@@ -51,6 +54,8 @@ class Inspection:
     column: str
     columns: Sequence[str]  # of policies or points, all that were read
     sheet: str | None
+    quotes: str | None = None  # says so if they are par yields
+    averaged: bool = False
 
     def to_json(self) -> str:
         return json.dumps({"format_version": 1, **asdict(self)}, indent=2)
@@ -65,7 +70,8 @@ class Inspection:
             "Columns": ", ".join(self.columns),
             "Column": self.column,
             "Count": f"{self.count:,}",
-            "Frequency": self.frequency,
+            "Frequency": f"{self.frequency} averages" if self.averaged else self.frequency,
+            "Quotes": self.quotes,
             "Unit": self.unit or ("not stated, and not clear from the values" if at else None),
             **{end: f"{value:.15g}" + (f"{at}{when}" if at else "") for end, (value, when) in ends.items()},
         }
@@ -172,6 +178,7 @@ def _series(columns: Sequence[Column], source: Source) -> Inspection:
     priced = any(says(words, column.headers[:1]) for words in series.PRICES)
     priced = priced or bool(stated) or says(_EXCHANGE, texts) or says(_INDEX, texts)
     unit: str | None
+    par = False
     if (
         values.min() > 0
         and not units.stated_unit(column)
@@ -181,8 +188,12 @@ def _series(columns: Sequence[Column], source: Source) -> Inspection:
         series.check_prices(read, name)
     else:
         unit = _rate_unit(column, values)
+        par = seem_par([column], tenor_names([column])) or (
+            is_treasury_download(tenor_names(columns)) and seem_par([column], tenor_names(columns))
+        )
         series.check_rates(read / (1 if unit == "decimal" else 100), name)
-    return _along("series", "dates", column, read.index.strftime("%Y-%m-%d"), values, unit, step)
+    found = _along("series", "dates", column, read.index.strftime("%Y-%m-%d"), values, unit, step)
+    return replace(found, quotes="par yields" if par else None, averaged=is_averaged(column, step))
 
 
 def _rate_unit(column: Column, values: Array) -> str | None:
@@ -195,9 +206,14 @@ def _curve(columns: Sequence[Column], source: Source) -> Inspection:
     maturities, values = curves.read_quotes(column)
     unit = curves.implied_unit(column, values) or _rate_unit(column, values)
     curves.check_curve(maturities, values / (1 if unit == "decimal" else 100), column.table.name)
-    if unit and (compounding := curves.compounding(column)):
-        unit += f" ({compounding} compounding)"
-    return _along("curve", "maturities", column, maturities.tolist(), values, unit, None)
+    convention = curves.curve_convention(column, "data.curve")
+    if convention.par and unit:  # for its checks
+        rates = values[None] / (1 if unit == "decimal" else 100)
+        convention.continuous(maturities, rates, [f"{column.table.name}, column {column.name!r}"])
+    elif unit and convention.compounding:
+        unit += f" ({convention})"
+    found = _along("curve", "maturities", column, maturities.tolist(), values, unit, None)
+    return replace(found, quotes=str(convention) if convention.par else None)
 
 
 def _life_table(columns: Sequence[Column], source: Source) -> Inspection:

@@ -1,12 +1,15 @@
-"""The two series that calibration needs: from a user's file, or the real ones that ship with `arch`."""
+"""The two series that calibration needs: from a user's file, or the real ones that are bundled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
+from scrlab.inputs import treasury
+from scrlab.inputs.averages import is_averaged
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Column
 from scrlab.inputs.series import (
@@ -21,6 +24,8 @@ from scrlab.inputs.series import (
 )
 from scrlab.inputs.units import RateUnit, rate_unit
 
+_DEFAULT_END = date(2006, 12, 31)  # before the years at zero, to which CIR cannot be fitted
+
 
 @dataclass(frozen=True, eq=False)
 class MarketSeries:
@@ -29,6 +34,7 @@ class MarketSeries:
     series: pd.Series
     dt: float  # years between observations
     description: str
+    averaged: bool = False  # whether the file says that each value is the average of its period
 
     @property
     def values(self) -> Array:
@@ -40,21 +46,23 @@ class MarketSeries:
 
 
 def load_rates(source: Source, unit: RateUnit = "auto") -> MarketSeries:
-    """Short rates, of either sign. The bundled ones are 1987 to 2006 unless told otherwise."""
+    """Short rates, of either sign. With no file, the US Treasury's three-month yield at month ends.
+
+    That runs from 1987 to 2018. With no end given it stops with 2006, unless it starts later.
+    """
     key = "data.rates"
     if source.file is None:
-        from arch.data import frenchdata
-
-        name = "One-month US Treasury bills (Kenneth French's data library, as shipped with arch)"
-        rates = frenchdata.load()["RF"] * 12 / 100
-        if source.start is None and source.end is None:
-            rates = rates["1987":"2006"]
-    else:
-        column, name = _column(source, key)
-        rates = read_series(column, source, "small")
-        unit = rate_unit(column, rates.to_numpy(), unit)
-        name, rates = f"{name} (read as {unit})", rates / (100 if unit == "percent" else 1)
-    result = _observations(rates, name, key, source, least=30)
+        if source.end is None and (source.start is None or source.start <= _DEFAULT_END):
+            source = replace(source, end=_DEFAULT_END)
+        name = "Three-month US Treasury yield at month ends (bundled)"
+        result = _observations(treasury.par_yields()[0.25].rename(None), name, key, source, least=30)
+        treasury.check_window(source.start, source.end, key)
+        return result
+    column, name = _column(source, key)
+    rates = read_series(column, source, "small")
+    unit = rate_unit(column, rates.to_numpy(), unit)
+    name, rates = f"{name} (read as {unit})", rates / (100 if unit == "percent" else 1)
+    result = _observations(rates, name, key, source, least=30, column=column)
     if (extreme := max(result.values, key=abs)) > 1 or extreme < -0.2:
         raise InputError(f"{name}: the rate reaches {extreme:.0%}. Check {key}.unit and .column.")
     check_rates(result.series, name)
@@ -91,7 +99,9 @@ def _column(source: Source, key: str) -> tuple[Column, str]:
     return column, column.table.name + (f", column {column.name!r}" if several else "")
 
 
-def _observations(series: pd.Series, name: str, key: str, source: Source, least: int) -> MarketSeries:
+def _observations(
+    series: pd.Series, name: str, key: str, source: Source, least: int, column: Column | None = None
+) -> MarketSeries:
     """Cut a series to its window, and check that what is left can be fitted."""
     span = f"{series.index[0]:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}"
     series = observed(series.loc[source.start and str(source.start) : source.end and str(source.end)], name)
@@ -108,4 +118,6 @@ def _observations(series: pd.Series, name: str, key: str, source: Source, least:
             f"{name} has values on weekends, yet each row counts as 1/{per_year} year. Keep trading days only."
         )
     window = f"{series.index[0]:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}"
-    return MarketSeries(series, 1 / per_year, f"{name}: {len(series):,} {step} values, {window}")
+    averaged = column is not None and is_averaged(column, step)
+    count = f"{len(series):,} {step} {'averages' if averaged else 'values'}"
+    return MarketSeries(series, 1 / per_year, f"{name}: {count}, {window}", averaged)

@@ -1,0 +1,43 @@
+"""The date of a curve, where a heading, a title or the file's name holds it among other words."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+
+from scrlab.inputs.cells import DateOrder
+from scrlab.inputs.dates import parse_date
+from scrlab.inputs.layout import Column
+from scrlab.inputs.words import fold, phrases, says
+
+_DAY = re.compile(
+    r"(?<![\d.])(?:\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./](?:\d\d){1,2}|(?:19|20)\d{6}"
+    r"|\d\d?(?:st|nd|rd|th|er|\.)?[ -]?(?:de )?[^\W\d]{3,}\.?(?:[ ,-]*(?:de )?\d{4}|-\d\d)"
+    r"|[^\W\d]{3,}\.?[ -]\d\d?(?:st|nd|rd|th)?[ ,-]+\d{4})(?!\d)"
+)
+# These date the file, and not the curve.
+_HANDLED = phrases(
+    r"(?:download|export|extract|generat|retriev|updat|creat|print|publish|access|sav)(?:ed|e|ion)?|publication",
+    r"scaricato|estratto|aggiorna\w+|erstellt|abgerufen|exportiert|telecharge|extrait|mise a jour|descargado",
+)
+
+
+def _only_day(texts: Iterable[str], order: DateOrder) -> date | None:
+    """The one day that these texts name. 01/02/2024 names two, unless `order` says which."""
+    orders = ("dmy", "mdy") if order == "auto" else (order,)
+    spelt = (fold(text).replace("_", "-") for text in texts if not says(_HANDLED, [text]))
+    days = {parse_date(found, o) for text in spelt for found in _DAY.findall(text) for o in orders} - {None}
+    return days.pop() if len(days) == 1 else None
+
+
+def curve_day(column: Column, order: DateOrder) -> date | None:
+    """By the column's own cells, as in EIOPA's EUR_31_12_2025_SWP, or else the titles, or else the file's name.
+
+    Other sheets are not asked: EIOPA's cover holds the dates of earlier editions too.
+    """
+    own = [f"{row[column.axis]}: {row[column.index]}" for row in column.above if row[column.index]]
+    header = column.above[-1:]
+    own += [
+        f"{header[0][j] if header else ''}: {column.rows[0][j]}" for j in (*column.labels, *column.constants)
+    ]
+    places = (own, [*column.axis_headers, *column.titles], [column.table.path.stem])
+    return next((day for texts in places if (day := _only_day(texts, order))), None)
