@@ -10,9 +10,9 @@ from scrlab.inputs.layout import Column
 from scrlab.inputs.words import fold, phrases, says
 
 _DAY = re.compile(
-    r"(?<![\d.])(?:\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./](?:\d\d){1,2}|(?:19|20)\d{6}"
-    r"|\d\d?(?:st|nd|rd|th|er|\.)?[ -]?(?:de )?[^\W\d]{3,}\.?(?:[ ,-]*(?:de )?\d{4}|-\d\d)"
-    r"|[^\W\d]{3,}\.?[ -]\d\d?(?:st|nd|rd|th)?[ ,-]+\d{4})(?!\d)"
+    r"(?<!\d)(?<!\d\.)(?:\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d[-./]\d\d[-./]\d\d|(?:19|20)\d{6}"
+    r"|\d\d?(?:st|nd|rd|th|er|\.)?[ -]?(?:de )?[^\W\d]{3,}\.?(?:[ ,-]*(?:de )?\d{4}|-\d\d)(?![-./]\d)"
+    r"|[^\W\d]{3,}\.?[ -]\d\d?(?:st|nd|rd|th)?[ ,-]+\d{4}(?![-./]\d))(?!\d)"
 )
 # These date the file, and not the curve.
 _HANDLED = phrases(
@@ -21,12 +21,12 @@ _HANDLED = phrases(
 )
 
 
-def _only_day(texts: Iterable[str], order: DateOrder) -> date | None:
-    """The one day that these texts name. 01/02/2024 names two, unless `order` says which."""
+def _days(texts: Iterable[str], order: DateOrder) -> set[date]:
+    """The days that these texts name. 01/02/2024 names two, unless `order` says which."""
     orders = ("dmy", "mdy") if order == "auto" else (order,)
     spelt = (fold(text).replace("_", "-") for text in texts if not says(_HANDLED, [text]))
-    days = {parse_date(found, o) for text in spelt for found in _DAY.findall(text) for o in orders} - {None}
-    return days.pop() if len(days) == 1 else None
+    found = (match for text in spelt for match in _DAY.findall(text))
+    return {day for text in found for o in orders if (day := parse_date(text, o))}
 
 
 def curve_day(column: Column, order: DateOrder) -> date | None:
@@ -34,10 +34,13 @@ def curve_day(column: Column, order: DateOrder) -> date | None:
 
     Other sheets are not asked: EIOPA's cover holds the dates of earlier editions too.
     """
-    own = [f"{row[column.axis]}: {row[column.index]}" for row in column.above if row[column.index]]
+    own = [f"{row[column.axis]} {row[column.index]}" for row in column.above if row[column.index]]
     header = column.above[-1:]
     own += [
-        f"{header[0][j] if header else ''}: {column.rows[0][j]}" for j in (*column.labels, *column.constants)
+        f"{header[0][j] if header else ''} {column.rows[0][j]}" for j in (*column.labels, *column.constants)
     ]
-    places = (own, [*column.axis_headers, *column.titles], [column.table.path.stem])
-    return next((day for texts in places if (day := _only_day(texts, order))), None)
+    days: set[date] = set()
+    for texts in (own, [*column.axis_headers, *column.titles], [column.table.path.stem]):
+        named = _days(texts, order)
+        days = days & named or days or named  # a later place may settle a doubt, but not overrule
+    return days.pop() if len(days) == 1 else None

@@ -93,13 +93,13 @@ class Column:
 
     def stated(self, label: re.Pattern[str]) -> str | None:
         """What a row of metadata, or a column with one value throughout, gives under that label."""
+        for j in self.constants:  # first, since a header that starts with the label is no row of metadata
+            if any(label.fullmatch(plain(row[j])) for row in self.above):
+                return self.rows[0][j]
         for row in self.above:
             filled = [cell for cell in row.cells if cell]
             if len(filled) > 1 and label.fullmatch(plain(filled[0])):
                 return row[self.index] or (filled[1] if len(filled) == 2 == len(row.cells) else None)
-        for j in self.constants:
-            if any(label.fullmatch(plain(row[j])) for row in self.above):
-                return self.rows[0][j]
         return None
 
 
