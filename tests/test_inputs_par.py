@@ -147,6 +147,10 @@ def test_treasury_downloads(save, header, shortest):
     assert inspect_file(path, "column 3").quotes == "par yields"
 
 
+def test_a_few_headings_like_the_treasurys_are_not_its_download(save):
+    assert load_yields(Source(save(history("date,6 Mo,5 Yr,10 Yr")))).yields.iloc[0].tolist() == [0.02] * 3
+
+
 def test_naming_maturities_leaves_their_zero_rates_as_they_are(save):
     rows = [
         f"{day:%Y-%m-%d},1,{y:.2f},{'' if day.month == 3 else 3},3.1,3.2"

@@ -11,6 +11,7 @@ from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 from scrlab.inputs.bootstrap import bootstrap
 from scrlab.inputs.layout import Column
+from scrlab.inputs.table import Table
 from scrlab.inputs.words import phrases, plain, says
 
 Quotes = Literal["auto", "zero", "par"]
@@ -39,6 +40,7 @@ _PAR = phrases(
 _MAYBE_PAR = phrases("par")
 _TREASURY = phrases("treasury|treasuries|ust|cmt")
 _FRED_CODE = phrases(r"[dw]?gs\d\d?(?:mo?|yr)?")
+_US_DATE = re.compile(r"(?:0?[1-9]|1[012])/\d\d?/(?:\d\d){1,2}")
 _TREASURY_TENOR = re.compile(r"(?:[12346]|1 5) (?:mo|month)|(?:[12357]|[123]0) yr")
 
 
@@ -74,14 +76,17 @@ def _texts(columns: Sequence[Column], tenors: Sequence[str]) -> list[str]:
     return [*names, *tenors, *columns[0].axis_headers, *columns[0].titles]
 
 
-def is_treasury_download(tenors: Sequence[str]) -> bool:
-    """By the headings alone, since a spreadsheet rewrites the dates and may sort them."""
-    headings = [plain(tenor) for tenor in tenors]
-    return all(map(_TREASURY_TENOR.fullmatch, headings)) and {"mo", "yr"} <= {h[-2:] for h in headings}
+def is_treasury_download(table: Table, tenors: Sequence[str]) -> bool:
+    """A few such headings may be anybody's, and need US dates too. Many do not, as a spreadsheet rewrites dates."""
+    headings = {plain(tenor) for tenor in tenors}
+    if not all(map(_TREASURY_TENOR.fullmatch, headings)) or not {"mo", "yr"} <= {h[-2:] for h in headings}:
+        return False
+    cells = (cell for row in table.rows[:20] for cell in row.cells[:20])
+    return len(headings) >= 6 or any(map(_US_DATE.fullmatch, cells))
 
 
-def _from_treasury(tenors: Sequence[str]) -> bool:
-    return is_treasury_download(tenors) or says(_FRED_CODE, tenors)
+def _from_treasury(table: Table, tenors: Sequence[str]) -> bool:
+    return is_treasury_download(table, tenors) or says(_FRED_CODE, tenors)
 
 
 def seem_par(columns: Sequence[Column], tenors: Sequence[str]) -> bool:
@@ -89,7 +94,7 @@ def seem_par(columns: Sequence[Column], tenors: Sequence[str]) -> bool:
     texts = _texts(columns, tenors)
     if says(_ZERO, texts) or says(_FORWARD, texts) or columns[0].stated(UFR):
         return False
-    return says(_PAR, texts) or _from_treasury(tenors)
+    return says(_PAR, texts) or _from_treasury(columns[0].table, tenors)
 
 
 def convention(
@@ -121,7 +126,7 @@ def convention(
                 f"yields, set {key}.quotes to par and {key}.compounding to annual or semiannual."
             )
         return Convention(False, compounding)
-    treasury = _from_treasury(tenors) or says(_TREASURY, texts)
+    treasury = _from_treasury(columns[0].table, tenors) or says(_TREASURY, texts)
     found = Convention(True, compounding or ("semiannual" if treasury else "annual"))
     unsaid = [f"{key}.quotes to par or zero"] * (quotes == "auto" and not says(_PAR, texts))
     unsaid += [f"{key}.compounding to annual or semiannual"] * (compounding is None)

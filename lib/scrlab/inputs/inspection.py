@@ -189,7 +189,8 @@ def _series(columns: Sequence[Column], source: Source) -> Inspection:
     else:
         unit = _rate_unit(column, values)
         par = seem_par([column], tenor_names([column])) or (
-            is_treasury_download(tenor_names(columns)) and seem_par([column], tenor_names(columns))
+            is_treasury_download(column.table, tenor_names(columns))
+            and seem_par([column], tenor_names(columns))
         )
         series.check_rates(read / (1 if unit == "decimal" else 100), name)
     found = _along("series", "dates", column, read.index.strftime("%Y-%m-%d"), values, unit, step)
