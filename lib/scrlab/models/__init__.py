@@ -12,6 +12,7 @@ from scrlab.models.hn_garch import HestonNandi, fit_hn_garch
 from scrlab.models.hn_option import heston_nandi_put
 from scrlab.models.kou import Kou, fit_kou
 from scrlab.models.lognormal import Lognormal, fit_lognormal
+from scrlab.models.long_rate_market import LongRateMarket
 from scrlab.models.market import Market
 from scrlab.models.martingale import MartingaleTest, bond_test, equity_test
 from scrlab.models.mortality import GompertzMakeham
@@ -33,6 +34,7 @@ __all__ = [
     "HestonNandi",
     "Kou",
     "Lognormal",
+    "LongRateMarket",
     "Market",
     "MartingaleTest",
     "Paths",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from scrlab.compute import Array
-from scrlab.errors import InputError, warn
+from scrlab.errors import Concern, InputError, warn
 from scrlab.models.estimation import Fit, Unknown, maximise_likelihood, warn_unidentified
 
 
@@ -44,17 +44,25 @@ class CIR:
         return CIR(speed, self.a * self.b / speed, self.sigma)
 
     def bond_price(self, maturity: ArrayLike, rate: float) -> Array:
-        """E[exp(-integral of r)] = A exp(-B r), which is the price if this is the risk-neutral model.
+        """E[exp(-integral of r)] = A exp(-B rate), which is the price if this is the risk-neutral model."""
+        log_a, b = self.bond_terms(maturity)
+        return np.exp(log_a - rate * b)
 
-        With g = sqrt(a^2 + 2 sigma^2), e = 1 - exp(-g T) and d = 2g + (a - g) e:
-        B = 2e / d and A = (2g exp((a - g) T / 2) / d)^(2ab / sigma^2).
+    def bond_terms(self, maturity: ArrayLike) -> tuple[Array, Array]:
+        """ln A and B. With g = sqrt(a^2 + 2 sigma^2), e = 1 - exp(-g T) and d = 2g + (a - g) e,
+
+        A = (2g exp((a - g) T / 2) / d)^(2ab / sigma^2),        B = 2e / d.
         """
-        maturity = np.asarray(maturity, dtype=float)
-        g = np.sqrt(self.a**2 + 2 * self.sigma**2)
+        maturity, g = np.asarray(maturity, dtype=float), np.sqrt(self.a**2 + 2 * self.sigma**2)
         gap = -2 * self.sigma**2 / (self.a + g)  # a - g, without cancellation at a small sigma
         e = -np.expm1(-g * maturity)
         log_a = self.feller_ratio * (gap * maturity / 2 - np.log1p(gap * e / (2 * g)))
-        return np.exp(log_a - rate * 2 * e / (2 * g + gap * e))
+        return log_a, 2 * e / (2 * g + gap * e)
+
+    def one_year_sd(self, rate: float) -> float:
+        """Of r(1) given r(0) = rate: sigma sqrt(p (rate (1 - p) + b p / 2) / a), with p = 1 - exp(-a)."""
+        pull = -np.expm1(-self.a)
+        return float(self.sigma * np.sqrt(pull * (rate * (1 - pull) + self.b * pull / 2) / self.a))
 
     def _chi_square(self, dt: float) -> tuple[float, float, float]:
         """c, the degrees of freedom, and the non-centrality for each unit of r(t), of c r(t + dt)."""
@@ -116,7 +124,9 @@ def _log_scaled_bessel(order: float, z: Array) -> Array:
     return result
 
 
-def fit_cir(rates: Array, dt: float, held: Mapping[str, float] | None = None) -> Fit[CIR]:
+def fit_cir(
+    rates: Array, dt: float, held: Mapping[str, float] | None = None, start: Mapping[str, float] | None = None
+) -> Fit[CIR]:
     """Exact maximum likelihood on positive rates `dt` years apart. `held` fixes any of a, b and sigma."""
     if not np.all(rates > 0) or np.ptp(rates) == 0:
         raise InputError(
@@ -126,9 +136,10 @@ def fit_cir(rates: Array, dt: float, held: Mapping[str, float] | None = None) ->
     sigma = float(np.sqrt(np.mean(np.diff(rates) ** 2 / rates[:-1]) / dt))
     unknowns = [Unknown("a", 1, 1e-3, 100), Unknown("b", level, 1e-5, 1), Unknown("sigma", sigma, 1e-5, 10)]
     starts = [(a, level, sigma) for a in (0.05, 0.3, 1.5)]
-    fit = maximise_likelihood("CIR", CIR, lambda model: model.loglik(rates, dt), unknowns, starts, held or {})
-    cure = "The SCR depends on it: use a longer window, or hold a value that you trust under market.cir."
-    warn_unidentified("CIR", fit, ("a", "b", "sigma"), cure)
+    fit = maximise_likelihood(
+        "CIR", CIR, lambda model: model.loglik(rates, dt), unknowns, starts, held or {}, start
+    )
+    warn_unidentified("CIR", fit, ("a", "b", "sigma"), "market.cir")
     if fit.model.feller_ratio < 1:
         warn(
             f"CIR: 2ab / sigma^2 is {fit.model.feller_ratio:.2f}, below Feller's 1: the rate can touch zero."
@@ -151,11 +162,12 @@ def implied_price_of_risk(cir: CIR, rate: float, maturities: Array, prices: Arra
     grid = np.linspace(np.log(1e-3), np.log(100), 101)
     best = int(np.argmin([misfit(trial) for trial in grid]))
     if best in (0, len(grid) - 1):
-        warn(
+        text = (
             f"The curve lies {'below' if best else 'above'} any that this CIR model gives, so the price of risk "
             f"stops at a risk-neutral mean reversion of {np.exp(grid[best]):g}. The shift still fits the curve "
             "exactly. The volatility of long rates rests on that limit: consider holding market.price_of_risk."
         )
+        warn(Concern(text, keys=["market.cir.a", "market.cir.b"]))
         return float(np.exp(grid[best]) - cir.a)
     end = optimize.minimize_scalar(misfit, tuple(grid[best - 1 : best + 2]))
     return float(np.exp(end.x) - cir.a)

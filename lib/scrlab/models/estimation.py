@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from scrlab.compute import Array
-from scrlab.errors import InputError, warn
+from scrlab.errors import Concern, InputError, warn
 
 Model = TypeVar("Model")
 
@@ -35,6 +35,17 @@ class Fit(Generic[Model]):
     std_errors: dict[str, float]
     verdicts: dict[str, str]  # "identified", "poorly identified", "on a bound" or "held"
     start_logliks: tuple[float, ...]  # where the search from each start ended
+    # Between the estimates that have a finite standard error, by their names.
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def given(self, name: str, value: float) -> dict[str, float]:
+        """About what the estimates would be if that one were held at `value`: a start for the search."""
+        moved = dict(self.estimates)
+        for other, correlation in self.correlations.get(name, {}).items():
+            moved[other] += (
+                correlation * self.std_errors[other] / self.std_errors[name] * (value - self.estimates[name])
+            )
+        return moved | {name: value}
 
 
 def maximise_likelihood(
@@ -44,8 +55,11 @@ def maximise_likelihood(
     unknowns: Sequence[Unknown],
     starts: Sequence[Sequence[float]],
     held: Mapping[str, float],
+    start: Mapping[str, float] | None = None,
 ) -> Fit[Model]:
     """Maximise `loglik(build(*values))` over the unknowns that are not `held`.
+
+    A `start` near the optimum, as from an earlier fit, takes the place of the `starts` if the model allows it.
 
     Standard errors come from the inverse of the observed information. A parameter is poorly identified
     when it lies within two of them from zero: the data then settle neither its size nor its sign.
@@ -66,7 +80,11 @@ def maximise_likelihood(
         return -level if math.isfinite(level) else _INFEASIBLE
 
     searched = [name not in held for name in names]
-    ends = [_descend(cost, np.array(start)[searched] / scale, bounds) for start in starts]
+    points = [np.array(each)[searched] / scale for each in starts]
+    if start:
+        near = np.clip(np.array([start[unknown.name] for unknown in free]) / scale, *bounds.T)
+        points = [near] if cost(near) < _INFEASIBLE else points
+    ends = [_descend(cost, point, bounds) for point in points]
     best = min(ends, key=lambda end: end.fun)
     if best.fun >= _INFEASIBLE:
         raise InputError(
@@ -76,7 +94,15 @@ def maximise_likelihood(
         warn(f"{title}: the likelihood search stopped before it converged, so the estimates may be off.")
 
     inside = (np.abs(best.x[:, None] - bounds) > 1e-5).all(axis=1)
-    errors = _std_errors(cost, best.x, inside) * scale
+    covariance = _covariance(cost, best.x, inside)
+    scaled_errors = np.sqrt(covariance.diagonal())
+    errors, known = scaled_errors * scale, np.flatnonzero(np.isfinite(scaled_errors))
+    correlations = {
+        free[i].name: {
+            free[j].name: float(covariance[i, j] / (scaled_errors[i] * scaled_errors[j])) for j in known
+        }
+        for i in known
+    }
     estimates = values(best.x)
     std_errors, verdicts = dict.fromkeys(names, math.nan), dict.fromkeys(names, "held")
     for unknown, error, interior in zip(free, errors, inside, strict=True):
@@ -84,7 +110,9 @@ def maximise_likelihood(
         sharp = abs(estimates[unknown.name]) > 2 * error
         verdicts[unknown.name] = "identified" if sharp else "poorly identified" if interior else "on a bound"
     logliks = tuple(-float(end.fun) for end in ends)
-    return Fit(build(*estimates.values()), -float(best.fun), estimates, std_errors, verdicts, logliks)
+    return Fit(
+        build(*estimates.values()), -float(best.fun), estimates, std_errors, verdicts, logliks, correlations
+    )
 
 
 _INFEASIBLE = 1e12  # finite, so that the search can subtract one cost from another
@@ -110,7 +138,8 @@ def _descend(cost: Callable[[Array], float], start: Array, bounds: Array) -> opt
     return end
 
 
-def _std_errors(cost: Callable[[Array], float], x: Array, inside: NDArray[np.bool_]) -> Array:
+def _covariance(cost: Callable[[Array], float], x: Array, inside: NDArray[np.bool_]) -> Array:
+    """NaN for what lies on a bound, and infinite if the likelihood is not curved."""
     from statsmodels.tools.numdiff import approx_hess
 
     def section(interior: Array) -> float:
@@ -118,21 +147,26 @@ def _std_errors(cost: Callable[[Array], float], x: Array, inside: NDArray[np.boo
         moved[inside] = interior
         return cost(moved)
 
-    errors = np.full(len(x), math.nan)
+    covariance = np.full((len(x), len(x)), math.nan)
     if inside.any():
         information = approx_hess(x[inside], section, 3e-4 * np.maximum(np.abs(x[inside]), 0.01))
         curved = np.linalg.eigvalsh(information)[0] > 0
-        errors[inside] = np.sqrt(np.diag(np.linalg.inv(information))) if curved else math.inf
-    return errors
+        covariance[np.ix_(inside, inside)] = np.linalg.inv(information) if curved else math.inf
+    return covariance
 
 
-def warn_unidentified(title: str, fit: Fit[Model], names: Sequence[str], cure: str) -> None:
-    """Warn about those of `names` that the data leave open."""
-    doubts = [
-        f"{name} = {fit.estimates[name]:.3g} "
+def warn_unidentified(title: str, fit: Fit[Model], names: Sequence[str], group: str, cure: str = "") -> None:
+    """Warn about those of `names` that the data leave open. `group` is the key under which they can be held."""
+    doubts = {
+        f"{group}.{name}": f"{name} = {fit.estimates[name]:.3g} "
         + ("(on a bound)" if verdict == "on a bound" else f"(standard error {fit.std_errors[name]:.2g})")
         for name in names
         if (verdict := fit.verdicts[name]) in ("poorly identified", "on a bound")
-    ]
+    }
     if doubts:
-        warn(f"{title}: the data do not identify {' or '.join(doubts)}. {cure}")
+        cure = cure or f"Use a longer window, or hold a value that you trust under {group}."
+        warn(
+            Concern(
+                f"{title}: the data do not identify {' or '.join(doubts.values())}. {cure}", keys=list(doubts)
+            )
+        )

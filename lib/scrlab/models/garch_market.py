@@ -17,6 +17,9 @@ from scrlab.models.daily_steps import step_equity, step_market
 from scrlab.models.hn_garch import HestonNandi
 
 DAYS_PER_YEAR = 252
+LONG_MATURITY = 20.0  # years, of the rate that stands for all long ones
+POINT = 0.01
+_INSTANT = 1e-5  # years
 CirSteps = tuple[float, float, Array, Array]  # a dt, sigma sqrt(dt), a b dt by pair, and y by path
 
 
@@ -27,11 +30,14 @@ class Paths:
     rate_integral: Array  # I = dt times the sum of the period's updated rates
     log_return: Array  # X = the sum of the period's equity log-returns
     last_rate: Array  # y at the very end, shaped (2, pairs)
+    log_weight: Array | float = (
+        0.0  # up to each period's end, if the paths were not drawn as likely as they are
+    )
 
     @property
     def discount(self) -> Array:
-        """v_t = exp(-(I_1 + ... + I_t))."""
-        return np.exp(-np.cumsum(self.rate_integral, axis=0))
+        """v_t = exp(-(I_1 + ... + I_t)), times any weight."""
+        return np.exp(self.log_weight - np.cumsum(self.rate_integral, axis=0))
 
     @property
     def equity_index(self) -> Array:
@@ -53,6 +59,7 @@ class RateLaws:
         None  # normal; or None, if the model has no factor for it and it is an assumption that changes
     )
     correlation: float = 0.0
+    joint: bool = False  # whether one model of the curve gives both, so that neither can be set apart
 
     def long_at(self, own: Array, short: Array) -> Array:
         """The shock to long rates, from its own normal scores and the independent ones of the short rate."""
@@ -88,6 +95,33 @@ class GarchMarket(ABC):
     def _shocked(self, long: Array, short: Array) -> tuple[Array, dict[str, Array]]:
         """The `start_rate` after these shocks, and any other arguments of `simulate` that they change."""
 
+    def rates_in_a_year(self, long: Array, short: Array) -> tuple[Array, Array]:
+        """The short rate and the 20-year rate at time 1 after these shocks, compounded continuously."""
+        short_rate, long_rate = self._unshifted_rates(long, short)
+        start, instant, end = self.shift_integral(1 + np.array([0, _INSTANT, LONG_MATURITY]))
+        return short_rate + (instant - start) / _INSTANT, long_rate + (end - start) / LONG_MATURITY
+
+    def _unshifted_rates(self, long: Array, short: Array) -> tuple[Array, Array]:
+        """Those two rates by the model alone."""
+        raise NotImplementedError
+
+    @property
+    def rates_today(self) -> tuple[float, float]:
+        """The short rate and the 20-year rate, compounded continuously."""
+        maturities = np.array([_INSTANT, LONG_MATURITY])
+        short, long = -np.log(self.bond_price(maturities)) / maturities
+        return float(short), float(long)
+
+    @property
+    def shock_floors(self) -> tuple[float, float]:
+        """The lowest shocks to long and to short rates that can be valued."""
+        return self.SHOCK_FLOOR, self.SHOCK_FLOOR
+
+    @property
+    def equity_volatility(self) -> float:
+        """In the long run and the real world, a year."""
+        return math.sqrt(DAYS_PER_YEAR * self.equity.stationary_variance)
+
     def bond_price(self, maturity: ArrayLike) -> Array:
         """P(0, T): the curve's, if there is one."""
         return self.curve.price(maturity) if self.curve else self.unfitted_price(maturity)
@@ -103,11 +137,14 @@ class GarchMarket(ABC):
         years: int,
         seed: int,
         start_rate: Array | None = None,
+        guarantee_years: float = 0.0,
         **options: Any,
     ) -> Paths:
         """A pair of yearly Q paths from time 1 for each pair of shocks to rates. The `options` are `simulate`'s.
 
         If the first year was simulated, its `last_rate` is the `start_rate`, whatever the shocks say of it.
+        Told the years until a guarantee is paid, a market may favour the paths on which it costs most. Their
+        `discount` then holds the weight that makes up for that.
         """
         shocked, changes = self._shocked(long, short)
         start = shocked if start_rate is None else start_rate
@@ -132,8 +169,7 @@ class GarchMarket(ABC):
 
     @property
     def _equity_description(self) -> str:
-        volatility = math.sqrt(DAYS_PER_YEAR * self.equity.stationary_variance)
-        return f"Equity has a long-run volatility of {volatility:.1%} a year."
+        return f"Equity has a long-run volatility of {self.equity_volatility:.1%} a year."
 
     def _equity_under(self, measure: str) -> HestonNandi:
         return self.equity if measure == "P" else self.equity.risk_neutral()

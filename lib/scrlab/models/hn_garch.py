@@ -8,6 +8,7 @@ Everything is a day's worth. The variance h starts at its real-world stationary 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import interpolate, special
@@ -56,6 +57,8 @@ class HestonNandi:
         with np.errstate(all="ignore"):  # a far-off trial drives h to 0 or overflows, and is rejected
             return float(-0.5 * np.sum(np.log(2 * np.pi * variance) + z * z))
 
+    # It takes a tenth of a second, and many products share one model.
+    @lru_cache(maxsize=32)  # noqa: B019
     def return_law(self, days: int, mu: float, variance: float) -> Callable[[Array], Array]:
         """The quantiles of the log-return X over `days` days from a first day's `variance`, by normal score.
 
@@ -108,7 +111,12 @@ def _filter(
     return variance, (excess - lambda_ * variance) / np.sqrt(variance)
 
 
-def fit_hn_garch(returns: Array, mu: float, held: Mapping[str, float] | None = None) -> Fit[HestonNandi]:
+def fit_hn_garch(
+    returns: Array,
+    mu: float,
+    held: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+) -> Fit[HestonNandi]:
     """Maximum likelihood on daily log-returns, at a given daily `mu`. `held` fixes parameters by name.
 
     The parameters span eight orders of magnitude, so each is rescaled by the sample's volatility.
@@ -130,11 +138,9 @@ def fit_hn_garch(returns: Array, mu: float, held: Mapping[str, float] | None = N
         starts.append((0, 0, alpha, beta, math.sqrt((persistence - beta) / alpha)))
     title = "Heston-Nandi GARCH"
     fit = maximise_likelihood(
-        title, HestonNandi, lambda model: model.loglik(returns, mu), unknowns, starts, held or {}
+        title, HestonNandi, lambda model: model.loglik(returns, mu), unknowns, starts, held or {}, start
     )
-    # omega = 0 is the usual finding and harmless: alpha alone keeps the variance positive.
-    cure = "Use a longer window, or hold a value that you trust under market.hn_garch."
-    warn_unidentified(title, fit, ("alpha", "beta", "gamma"), cure)
-    aside = "This matters little: the valuation is risk-neutral, where lambda only shifts gamma."
-    warn_unidentified(title, fit, ("lambda",), aside)
+    # omega = 0 is the usual finding and harmless: alpha alone keeps the variance positive. So is a vague lambda,
+    # which under Q only shifts gamma.
+    warn_unidentified(title, fit, ("alpha", "beta", "gamma"), "market.hn_garch")
     return fit

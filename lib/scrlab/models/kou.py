@@ -167,5 +167,5 @@ def fit_kou(log_returns: Array, dt: float, held: Mapping[str, float] | None = No
         "Kou", Kou, lambda model: model.loglik(log_returns, dt), unknowns, starts, held or {}
     )
     cure = "The risk under jumps depends on it: use a longer window, or hold a value under cppi.kou."
-    warn_unidentified("Kou", fit, [unknown.name for unknown in unknowns[1:]], cure)
+    warn_unidentified("Kou", fit, [unknown.name for unknown in unknowns[1:]], "cppi.kou", cure)
     return fit

@@ -33,15 +33,26 @@ class Lognormal:
         return float(-np.sum(squares + math.log(2 * math.pi * self.sigma**2 * dt)) / 2)
 
 
-def fit_lognormal(log_returns: Array, dt: float, held: Mapping[str, float] | None = None) -> Fit[Lognormal]:
+def fit_lognormal(
+    log_returns: Array,
+    dt: float,
+    held: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+) -> Fit[Lognormal]:
     """Maximum likelihood on returns over `dt` years. `held` fixes mu or sigma."""
     if np.ptp(log_returns) == 0:
         raise InputError("The lognormal model needs prices that move. Choose other dates.")
     sigma = float(log_returns.std() / math.sqrt(dt))
     unknowns = [Unknown("mu", sigma, -2, 2), Unknown("sigma", sigma, 1e-5, 5)]
-    start = (log_returns.mean() / dt + sigma**2 / 2, sigma)
+    moments = (log_returns.mean() / dt + sigma**2 / 2, sigma)
     fit = maximise_likelihood(
-        "Lognormal", Lognormal, lambda model: model.loglik(log_returns, dt), unknowns, [start], held or {}
+        "Lognormal",
+        Lognormal,
+        lambda model: model.loglik(log_returns, dt),
+        unknowns,
+        [moments],
+        held or {},
+        start,
     )
-    warn_unidentified("Lognormal", fit, ("mu",), "Hold a drift that you trust as market.lognormal.mu.")
+    warn_unidentified("Lognormal", fit, ("mu",), "market.lognormal")
     return fit

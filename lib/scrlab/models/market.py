@@ -23,7 +23,14 @@ from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.models.cir import CIR
 from scrlab.models.curve import SmithWilson
-from scrlab.models.garch_market import DAYS_PER_YEAR, GarchMarket, Paths, RateLaws, check_measure
+from scrlab.models.garch_market import (
+    DAYS_PER_YEAR,
+    LONG_MATURITY,
+    GarchMarket,
+    Paths,
+    RateLaws,
+    check_measure,
+)
 from scrlab.models.hn_garch import HestonNandi
 
 
@@ -79,6 +86,20 @@ class Market(GarchMarket):
 
     def _shocked(self, long: Array, short: Array) -> tuple[Array, dict[str, Array]]:
         return self.y0 * (1 + short), {"level_scale": 1 + long}
+
+    @property
+    def long_loading(self) -> float:
+        """B(20) / 20: how far the 20-year rate moves with each point of the short rate."""
+        pricing = self.cir.risk_neutral(self.price_of_risk)
+        return float(pricing.bond_terms(LONG_MATURITY)[1]) / LONG_MATURITY
+
+    def _unshifted_rates(self, long: Array, short: Array) -> tuple[Array, Array]:
+        """ln A is in proportion to b."""
+        rate, log_a = (
+            self.y0 * (1 + short),
+            self.cir.risk_neutral(self.price_of_risk).bond_terms(LONG_MATURITY)[0],
+        )
+        return rate, self.long_loading * rate - (1 + long) * log_a / LONG_MATURITY
 
     def step_bias(self, years: Array) -> Array:
         """The relative error that the daily step leaves in simulated bond prices.

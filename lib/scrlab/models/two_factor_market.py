@@ -19,13 +19,18 @@ from scipy import stats
 from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.models.curve import SmithWilson
-from scrlab.models.garch_market import DAYS_PER_YEAR, GarchMarket, Paths, RateLaws, check_measure
+from scrlab.models.garch_market import (
+    DAYS_PER_YEAR,
+    LONG_MATURITY,
+    POINT,
+    GarchMarket,
+    Paths,
+    RateLaws,
+    check_measure,
+)
 from scrlab.models.hn_garch import HestonNandi
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.sampling import normal_draws, stream
-
-_LONG = 20.0  # years
-_POINT = 0.01
 
 
 @dataclass(frozen=True)
@@ -92,16 +97,27 @@ class TwoFactorMarket(GarchMarket):
         mean, spread = np.linalg.solve(self._moves, move), np.linalg.solve(self._moves, root[1:3])
         sd = np.linalg.norm(spread, axis=1)
         long, short = map(stats.norm, mean, sd)
-        return RateLaws(short, long, float(spread[0] @ spread[1] / sd.prod()))
+        return RateLaws(short, long, float(spread[0] @ spread[1] / sd.prod()), joint=True)
 
     def _shocked(self, long: Array, short: Array) -> tuple[Array, dict[str, Array]]:
         return self.rates.state + long[:, None] * self._moves[:, 0] + short[:, None] * self._moves[:, 1], {}
 
+    def _unshifted_rates(self, long: Array, short: Array) -> tuple[Array, Array]:
+        state, today = (
+            self._shocked(long, short)[0],
+            -np.log(self.unfitted_price(LONG_MATURITY)) / LONG_MATURITY,
+        )
+        return state.sum(axis=1), today + ((state - self.rates.state) * self._long_loadings).sum(axis=1)
+
+    @property
+    def _long_loadings(self) -> Array:
+        return self.rates.durations(LONG_MATURITY) / LONG_MATURITY
+
     @cached_property
     def _moves(self) -> Array:
         """What a point of each shock adds to (x1, x2), as a column."""
-        with_rate, (first, second) = self.rates.covariance(1).sum(axis=1), self.rates.durations(_LONG) / _LONG
-        return _POINT * np.column_stack([np.array([-1, 1]) / (second - first), with_rate / with_rate.sum()])
+        with_rate, (first, second) = self.rates.covariance(1).sum(axis=1), self._long_loadings
+        return POINT * np.column_stack([np.array([-1, 1]) / (second - first), with_rate / with_rate.sum()])
 
     def simulate(
         self,

@@ -62,7 +62,9 @@ class Vasicek:
         return self.xi + signal.lfilter([1], [1, -np.exp(-self.kappa * dt)], np.r_[rate - self.xi, noise])
 
 
-def fit_vasicek(rates: Array, dt: float, held: Mapping[str, float] | None = None) -> Fit[Vasicek]:
+def fit_vasicek(
+    rates: Array, dt: float, held: Mapping[str, float] | None = None, start: Mapping[str, float] | None = None
+) -> Fit[Vasicek]:
     """Exact maximum likelihood on rates `dt` years apart. `held` fixes any of kappa, xi and sigma."""
     if np.ptp(rates) == 0:
         raise InputError("Vasicek's model needs rates that move. Choose other dates.")
@@ -74,8 +76,7 @@ def fit_vasicek(rates: Array, dt: float, held: Mapping[str, float] | None = None
     ]
     starts = [(kappa, rates.mean(), sigma) for kappa in (0.05, 1.5)]
     fit = maximise_likelihood(
-        "Vasicek", Vasicek, lambda model: model.loglik(rates, dt), unknowns, starts, held or {}
+        "Vasicek", Vasicek, lambda model: model.loglik(rates, dt), unknowns, starts, held or {}, start
     )
-    cure = "The SCR depends on it: use a longer window, or hold a value that you trust under market.vasicek."
-    warn_unidentified("Vasicek", fit, ("kappa", "xi", "sigma"), cure)
+    warn_unidentified("Vasicek", fit, ("kappa", "xi", "sigma"), "market.vasicek")
     return fit

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scrlab.compute import Array
 from scrlab.models import GaussianMarket, Paths
 from scrlab.products.crediting import Position, Terms, present_values
+from scrlab.products.levels import SHORT_RATE, Level, index_level
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 from scrlab.products.stress import AssetMix, Stress, Volumes
 from scrlab.sampling import normal_draws, stream
@@ -86,6 +87,14 @@ class Participating:
     def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
         """Under the one-year forward measure, whose discount factor is the constant P(0, 1)."""
         return self._shocks_at(scores, "forward"), np.full(len(scores), self.market.bond_price(1))
+
+    def levels(self, points: Array) -> list[Level]:
+        """What the shocks mean."""
+        (s1, s2), r0 = points.T, self.market.r0
+        return [
+            index_level("the assets' index", "s1", (1 + self.one_year_rate) * (1 + s1)),
+            Level("the short rate", "s2", r0, r0 + s2 / 100, ".1%", SHORT_RATE, calibrated=True),
+        ]
 
     def after_first_year(self, points: Array) -> Position:
         """The balance sheet at time 1 that each pair of shocks leaves."""

@@ -18,6 +18,7 @@ from scrlab.compute import Array, map_chunks
 from scrlab.errors import InputError
 from scrlab.models import DAYS_PER_YEAR, GarchMarket, HestonNandi, Paths
 from scrlab.models.garch_market import RateLaws
+from scrlab.products.levels import Level, index_level, multiple, rate_levels, volatility_level
 from scrlab.products.model_points import (
     COLUMNS,
     DynamicLapses,
@@ -41,7 +42,7 @@ class Portfolio:
     """Model points in their market, as a `Product`.
 
     `laws` holds the factors in use, with their real-world laws. For s4 and s5, None takes the market's own.
-    A market with two rate factors always gives s1 and s4 its own.
+    A market that has a law for s1 always gives its own, and one with two rate factors does so for s4 too.
     The other factors stay at 0. A Gaussian copula with the matrix `correlation` joins those in use.
     """
 
@@ -67,7 +68,10 @@ class Portfolio:
         check_model_points(self.policies, self.qx)
         check_factors(self.laws, self.correlation)
         names = list(self.laws)
-        both = {"s1", "s4"} <= set(names) and self.market.rate_laws("P").long
+        rates = self.market.rate_laws("P")
+        if "s1" in names and not (self.laws["s1"] or rates.long):
+            raise InputError("factors.s1.law: this market has no law for s1. Choose another.")
+        both = {"s1", "s4"} <= set(names) and rates.joint
         if both and self.correlation[names.index("s1"), names.index("s4")]:
             raise InputError(
                 "With two rate factors, s1 is the move that is independent of s4. "
@@ -78,7 +82,7 @@ class Portfolio:
     def factors(self) -> tuple[RiskFactor, ...]:
         ends = {name: law(np.array([-_BOX, _BOX])).tolist() for name, law in self._real_world.items()}
         of_rates = dict(zip(("s1", "s4"), self.market.SHOCK_LABELS, strict=True))
-        labels, floors = self.LABELS | of_rates, dict.fromkeys(of_rates, self.market.SHOCK_FLOOR)
+        labels, floors = self.LABELS | of_rates, dict(zip(of_rates, self.market.shock_floors, strict=True))
         return tuple(
             RiskFactor(name, labels[name], min(low, 0), max(high, 0), floors.get(name, _floor(name)))
             for name, (low, high) in ends.items()
@@ -109,6 +113,20 @@ class Portfolio:
         """The market's own factors follow its forward measure, and the assumptions their real-world laws."""
         shocks = self._shocks_at(scores, self._pricing, self.market.rate_laws("forward"))
         return shocks, np.full(len(scores), self.market.bond_price(1))
+
+    def levels(self, points: Array) -> list[Level]:
+        """What the shocks mean."""
+        s, rates = self._by_name(points), self.market.rate_laws("P")
+        calibrated = {"s1": rates.long is not None, "s4": rates.joint or not self.laws.get("s4")}
+        growth = (1 + self.one_year_rate) * (1 + s["s5"])
+        return [
+            *rate_levels(self.market, s["s1"], s["s4"], calibrated),
+            volatility_level(self.market, s["s2"]),
+            multiple("next year's lapse rate", "s3", s["s3"]),
+            index_level("the equity index", "s5", growth, not self.laws.get("s5")),
+            multiple("mortality", "s6", s["s6"]),
+            multiple("the level of expenses", "s7", s["s7"]),
+        ]
 
     def value(self, points: Array, pairs: int, seed: int) -> Estimate:
         """The first year's flow, plus the risk-neutral mean of sum_t v_t flow_t over the later years."""
@@ -162,7 +180,7 @@ class Portfolio:
 
     def sample_ledger(self, seed: int) -> pd.DataFrame:
         """Every amount of the projection on one unshocked path, with each flow's discount factor to time 1."""
-        return ledger(*self._projection(np.zeros((1, len(self.laws))), seed, 0))
+        return ledger(*self._projection(np.zeros((1, len(self.laws))), seed, 0, weighted=False))
 
     @cached_property
     def _rows(self) -> Array:
@@ -173,13 +191,25 @@ class Portfolio:
         return int((self.policies.term - self.policies.elapsed).max())
 
     @cached_property
+    def _guarantee_years(self) -> float:
+        """From time 1 until nine tenths of the amounts have matured, each weighted by its years, as its noise is."""
+        policies = self.policies
+        left = policies.term - policies.elapsed - 1
+        weights = policies["count"] * (policies.guarantee + policies.premium * left) * left
+        return (
+            float(np.quantile(left, 0.9, weights=weights, method="inverted_cdf"))
+            if weights.sum() > 0
+            else 0.0
+        )
+
+    @cached_property
     def _real_world(self) -> dict[str, _Quantiles]:
         market = self.market
         excess = (market.equity_drift - math.log1p(self.one_year_rate)) / DAYS_PER_YEAR
         rates, laws = market.rate_laws("P"), dict[str, Any](self.laws)
         if "s5" in laws:
             laws["s5"] = laws["s5"] or self._equity_shock(market.equity, excess)
-        if "s4" in laws and (rates.long or not laws["s4"]):
+        if "s4" in laws and (rates.joint or not laws["s4"]):
             laws["s4"] = partial(quantiles_at, rates.short)
         if "s1" in laws and rates.long:
             laws["s1"] = partial(quantiles_at, rates.long)
@@ -207,21 +237,26 @@ class Portfolio:
         columns = correlated(scores, check_factors(self.laws, self.correlation)).T
         joined = dict(zip(laws, columns, strict=True))
         shocks = {name: law(joined[name]) for name, law in laws.items()}
-        if rates.long and {"s1", "s4"} <= set(laws):
+        if rates.joint and {"s1", "s4"} <= set(laws):
             shocks["s1"] = rates.long_at(joined["s1"], joined["s4"])
         return np.column_stack(list(shocks.values()))
 
+    def _by_name(self, points: Array) -> dict[str, Array]:
+        """The shocks of all seven factors, with 0 for those that are not in use."""
+        return dict.fromkeys(self.LABELS, np.zeros(len(points))) | dict(zip(self.laws, points.T, strict=True))
+
     def _projection(
-        self, points: Array, seed: int, first: int, stress: Stress = NO_STRESS
+        self, points: Array, seed: int, first: int, stress: Stress = NO_STRESS, weighted: bool = True
     ) -> tuple[Array, Array, Years, float, DynamicLapses]:
         """What the cash flows take, with the first path of every pair ahead of all the second ones."""
         count, growth = len(points), (1 + self.one_year_rate) * np.exp(stress.rate_shifts(1)[0])
-        s = dict.fromkeys(self.LABELS, np.zeros(count)) | dict(zip(self.laws, points.T, strict=True))
+        s = self._by_name(points)
         paths = self.market.after_shocks(
             s["s1"],
             s["s4"],
             self._span - 1,
             stream(seed, "market"),
+            guarantee_years=self._guarantee_years if weighted else 0.0,
             first=first,
             volatility_scale=1 + s["s2"] / 2,
         )
@@ -251,8 +286,10 @@ def check_factors(laws: Mapping[str, Law | None], correlation: Array) -> Array:
     if not laws or not set(laws) <= set(Portfolio.LABELS):
         raise InputError(f"factors.use takes one or more of {', '.join(Portfolio.LABELS)}.")
     for name, law in laws.items():
-        if law is None and name not in ("s4", "s5"):
-            raise InputError(f"factors.{name}.law: only s4 and s5 have a law in the market. Choose another.")
+        if law is None and name not in ("s1", "s4", "s5"):
+            raise InputError(
+                f"factors.{name}.law: beside s1, only s4 and s5 have a law in the market. Choose another."
+            )
         if law and (lowest := law(np.array(-REACH))) < _floor(name):
             raise InputError(
                 f"factors.{name}: this law reaches {lowest:.2f}, but a shock to the {Portfolio.LABELS[name]} "

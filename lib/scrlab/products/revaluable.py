@@ -22,6 +22,7 @@ from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.models import GaussianMarket, Lognormal, Paths
 from scrlab.products.endowment import Endowment, Exits, Projection, expected_exits, project
+from scrlab.products.levels import Level, index_level, multiple
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 from scrlab.products.stress import NO_STRESS, AssetMix, Stress, Volumes, remaining
 from scrlab.sampling import Law, normal_draws, stream
@@ -115,6 +116,16 @@ class Revaluable:
         shocks = np.zeros((len(scores), 4))
         shocks[:, 0] = np.expm1(Lognormal(0.0, self.market.asset.sigma).log_return(scores[:, 0]))
         return shocks, np.full(len(scores), math.exp(-self.market.r0))
+
+    def levels(self, points: Array) -> list[Level]:
+        """What the shocks mean."""
+        s1, s2, s3, s4 = points.T
+        return [
+            index_level("the fund's index", "s1", math.exp(self.market.r0) * (1 + s1)),
+            multiple("the year's number of deaths", "s2", s2),
+            multiple("the year's number of lapses", "s3", s3),
+            multiple("mortality", "s4", s4),
+        ]
 
     def value(self, points: Array, pairs: int, seed: int) -> Estimate:
         """F_1 - BEL_1, from risk-neutral returns in the later years."""

@@ -17,10 +17,11 @@ from scrlab.compute import Array, compiled
 from scrlab.errors import InputError
 from scrlab.models import GarchMarket, Paths
 from scrlab.models.garch_market import RateLaws
+from scrlab.products.levels import Level, rate_levels, volatility_level
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
 from scrlab.sampling import normal_draws, stream, truncated_normal
-from scrlab.sampling.scores import quantiles_at, truncated_at, truncated_pair_at
+from scrlab.sampling.scores import REACH, quantiles_at, truncated_at, truncated_pair_at
 
 # The amounts that _project writes for each year, in its order: five for one policy, the rest for them all.
 _LEDGER = (
@@ -73,7 +74,9 @@ class UnitLinked:
     plan: Plan
     market: GarchMarket
     conventions: Literal["published", "consistent"] = "consistent"
-    shock_variance: float = 0.1  # of the real-world s1, s2 and s3, before truncation to [-1, 1]
+    # Of the real-world s2 and s3 before truncation to [-1, 1], and of s1 unless the market has a law for it.
+    shock_variance: float | None = 0.1
+    shock_sds: tuple[float, float] = (0.316, 0.316)  # of s2 and s3, if there is no shock_variance
 
     def __post_init__(self) -> None:
         if self.conventions not in ("published", "consistent"):
@@ -85,20 +88,20 @@ class UnitLinked:
 
     @property
     def factors(self) -> tuple[RiskFactor, ...]:
-        (long, short), floor = self.market.SHOCK_LABELS, self.market.SHOCK_FLOOR
+        (long, short), (long_floor, short_floor) = self.market.SHOCK_LABELS, self.market.shock_floors
         laws = self.market.rate_laws("P")
         # A volatile CIR rate can more than double in a year, so the design of s4 reaches as far as it does.
         long_ends = _reach(laws.long) if laws.long else (-1.0, 1.0)
-        short_ends = _reach(laws.short) if laws.long else (-1.0, max(1.0, _reach(laws.short)[1]))
+        short_ends = _reach(laws.short) if laws.joint else (-1.0, max(1.0, _reach(laws.short)[1]))
         lapse_ceiling = 1 / self.plan.lapse_rate - 1 if self.plan.lapse_rate else math.inf
         s1, s2, s3, s4 = self.FACTOR_NAMES
         return (
-            RiskFactor(s1, long, *long_ends, floor),
+            RiskFactor(s1, long, *long_ends, long_floor),
             RiskFactor(s2, "equity drift", -1, 1)
             if self._published
             else RiskFactor(s2, "equity volatility", -1, 1, floor=-2),
             RiskFactor(s3, "lapse rate", -1, 1, floor=-1, ceiling=lapse_ceiling),
-            RiskFactor(s4, short, *short_ends, floor),
+            RiskFactor(s4, short, *short_ends, short_floor),
         )
 
     @property
@@ -124,7 +127,7 @@ class UnitLinked:
         shocks = np.column_stack(
             [self._parameter_shocks(count, seed), laws.short.rvs(count, random_state=rng)]
         )
-        if laws.long:
+        if laws.joint:
             shocks[:, 0] = laws.long.rvs(count, random_state=rng)
         return shocks
 
@@ -136,6 +139,15 @@ class UnitLinked:
         """As in `initial_capital`, but r1 follows the forward measure, under which v0 is the constant P(0, 1)."""
         laws = self.market.rate_laws("forward")
         return self._shocks_at(scores, laws), np.full(len(scores), self.market.bond_price(1))
+
+    def levels(self, points: Array) -> list[Level]:
+        """What the shocks mean."""
+        (s1, s2, s3, s4), market, lapses = points.T, self.market, self.plan.lapse_rate
+        rates = rate_levels(market, s1, s4, {"s1": market.rate_laws("P").long is not None, "s4": True})
+        equity = volatility_level(market, s2)
+        if self._published:
+            equity = Level("the equity drift", "s2", market.equity_drift, market.equity_drift * (1 + s2))
+        return [*rates, equity, Level("the first year's lapse rate", "s3", lapses, lapses * (1 + s3))]
 
     def value(self, points: Array, pairs: int, seed: int) -> Estimate:
         """PVFP at time 1: the risk-neutral mean of sum_t v_t flow_t."""
@@ -197,8 +209,8 @@ class UnitLinked:
 
     @property
     def _shock_correlation(self) -> float:
-        if self.market.rate_laws("P").long:
-            return 0.0  # s1 is then a move of the market, and no change of view that goes with s2
+        if self.market.rate_laws("P").joint:
+            return 0.0  # s1 is then a part of the rate model, whose own correlation ties it to equity
         # Consistent: rates fall as volatility rises. Published: the equity drift follows rates.
         return 0.5 if self._published else -0.5
 
@@ -212,20 +224,37 @@ class UnitLinked:
 
         return average_pairs(pair_values, 1, pairs, "AC0")
 
+    @property
+    def _sds(self) -> tuple[float, float]:
+        """Of s2 and s3. Where the market has no law for s1, that is as large as s2."""
+        if self.shock_variance is None:
+            return self.shock_sds
+        return math.sqrt(self.shock_variance), math.sqrt(self.shock_variance)
+
     def _shocks_at(self, scores: Array, rates: RateLaws) -> Array:
-        sd = math.sqrt(self.shock_variance)
-        pair = truncated_pair_at(scores[:, :2], sd, self._shock_correlation, 1)
+        (equity_sd, lapse_sd), correlation = self._sds, self._shock_correlation
         if rates.long:
-            pair[:, 0] = rates.long_at(scores[:, 0], scores[:, 3])
-        s4 = quantiles_at(rates.short, scores[:, 3])
-        return np.column_stack([pair, truncated_at(scores[:, 2], 0, sd, 1), s4])
+            s1 = rates.long_at(scores[:, 0], scores[:, 3])
+            joined = correlation * scores[:, 0] + math.sqrt(1 - correlation**2) * scores[:, 1]
+            s2 = truncated_at(joined, 0, equity_sd, 1)
+        else:
+            s1, s2 = truncated_pair_at(scores[:, :2], equity_sd, correlation, 1).T
+        s3, s4 = truncated_at(scores[:, 2], 0, lapse_sd, 1), quantiles_at(rates.short, scores[:, 3])
+        return np.column_stack([s1, s2, s3, s4])
 
     def _parameter_shocks(self, count: int, seed: int) -> Array:
+        """s1, s2 and s3, which do not depend on the first year's path."""
+        rates, seed = self.market.rate_laws("P"), stream(seed, "parameters")
+        if self.shock_variance is None or (rates.long and not rates.joint):
+            scores = np.random.default_rng(seed).standard_normal((count, 4))
+            return self._shocks_at(np.clip(scores, -REACH, REACH), rates)[:, :3]
         correlation = np.eye(3)
         correlation[0, 1] = correlation[1, 0] = self._shock_correlation
-        return truncated_normal(self.shock_variance * correlation, 1, count, stream(seed, "parameters"))
+        return truncated_normal(self.shock_variance * correlation, 1, count, seed)
 
-    def _paths(self, shocks: Array, start_rate: Array | None, seed: int, first: int) -> Paths:
+    def _paths(
+        self, shocks: Array, start_rate: Array | None, seed: int, first: int, guarantee_years: float = 0.0
+    ) -> Paths:
         (s1, s2, _, s4), drift = shocks.T, self.risk_neutral_drift
         return self.market.after_shocks(
             s1,
@@ -233,6 +262,7 @@ class UnitLinked:
             self.plan.term,
             stream(seed, "market"),
             start_rate,
+            guarantee_years,
             first=first,
             volatility_scale=1.0 if self._published else 1 + s2 / 2,
             drift=None if drift is None else drift * (1 + s2),
@@ -269,7 +299,7 @@ class UnitLinked:
         self, shocks: Array, start_rate: Array | None, seed: int, first: int, stress: Stress = NO_STRESS
     ) -> Array:
         """The PVFP of each path, shaped (2, pairs)."""
-        paths = self._paths(shocks, start_rate, seed, first)
+        paths = self._paths(shocks, start_rate, seed, first, self.plan.term)
         shifted = stress.shifted(paths, 1)
         paths = replace(shifted, log_return=paths.log_return) if self._published else shifted
         exits = self._decrements(shocks[:, 2], seed, first, stress)
