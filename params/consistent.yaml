@@ -4,7 +4,7 @@
 format_version: 1
 conventions: consistent   # equity earns the short rate under Q, the fee is earned once, mortality rises with age
 
-market:                   # with every value given, nothing is estimated; naming a data file sets them aside
+market:                   # with every value given, nothing is estimated. They give way to data that you name
   cir:                    # chosen by the thesis with Euribor, 1999 to 2006, in mind
     a: 0.4                # speed of mean reversion, a year
     b: 0.03               # long-run level

@@ -1,4 +1,4 @@
-# The default analysis: markets fitted to real US data, and arbitrage-free conventions.
+# The default analysis: the US market of 31 December 2018, and arbitrage-free conventions.
 #
 # This file lists every key, but for those of the four companion works, which their own presets list.
 # Your own file needs only those that you change:
@@ -26,7 +26,7 @@ adaptive:
 
 data:                     # CSV, text or xlsx (docs/files.md); a path is relative to the file that gives it
   rates:
-    file: null            # dates and short rates. null: US Treasury bills, 1987 to 2006
+    file: null            # dates and short rates. null: three-month US Treasury bills, 1987 to 2018
     sheet: null           # of a workbook. null: the first that fits
     column: null          # the header of the column to read, if there are several
     start: null           # the first date to use, as 1999-01-04
@@ -41,13 +41,26 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
     end: null
     date_order: auto
   curve:
-    file: null            # today's zero rates, such as EIOPA's workbook. The rate model is then fitted to them
+    file: null            # today's curve, such as EIOPA's workbook. null: the US Treasury's, or none beside your own rates
     sheet: null
     column: null          # null also finds "Euro" among several columns
     end: null             # in a file of many dates, the last one up to this
     date_order: auto
     unit: auto
-    compounding: auto     # annual or continuous. auto: as the file says, or else annual
+    quotes: auto          # zero, or par yields, which are bootstrapped. auto: as the file says, or else zero
+    compounding: auto     # annual, semiannual or continuous; of par yields, the coupons. auto: as it says, or annual
+  yields:
+    file: null            # yields by date and maturity, for the 20-year rate's moves. null: as for the curve
+    sheet: null
+    column: null          # a word that picks one curve, if the file has several
+    start: null
+    end: null
+    maturities: null      # years; null takes all
+    date_order: auto
+    unit: auto
+    quotes: auto
+    compounding: auto     # auto: as the file says, or else continuous
+    days_per_year: 256    # the step of daily data is one over this
   life_table:
     file: null            # lx or qx by age. null: product.death_probabilities, or portfolio.gompertz_makeham
     sheet: null
@@ -59,15 +72,17 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
     column: null
     unit: auto
 
-market:                   # null is estimated from the data; a number is held while the rest is estimated
+market:                   # null is estimated from the data. Your numbers are held, and a preset's give way to your data
   rate_model: null        # cir, or two_factor_vasicek, fitted to data.yields. null: cir, or a with-profit contract's own
   cir:                    # the short rate: dr = a (b - r) dt + sigma sqrt(r) dW
     a: null               # speed of mean reversion, a year
-    b: null               # long-run level
+    b: null               # long-run level; if you give the displacement, add it here too
     sigma: null
-  displacement: null      # CIR describes the rate plus this. null: 0, or enough to lift negative rates to 1%
+  rate_fit: null          # CIR from history's one-year moves, or by likelihood. null: moves, or likelihood if published
+  long_rate_sd: null      # of the 20-year rate's move in a year. null: as in data.yields, or else 0.0075
+  displacement: null      # CIR describes the rate plus this. null: enough to leave the rate room to fall
   r0: null                # today's short rate. null: the curve's, or else the last one in the data
-  price_of_risk: null     # for CIR, risk-neutral mean reversion is a + this. null: from the curve, or else 0
+  price_of_risk: null     # for CIR, risk-neutral mean reversion is a + this. null: 0, or what the curve needs
   curve:                  # Smith-Wilson beyond the liquid part of data.curve. null: as its file says, or else
     ufr: null             #     3.3%, the ultimate forward rate
     last_liquid: null     #     its longest maturity
@@ -105,7 +120,9 @@ product:                  # the plan: identical unit-linked policies, which star
   death_probabilities:    # for each year of the term: the Italian table SIM 1992 from age 40, as in the thesis
     [0.0019, 0.0021, 0.0023, 0.0025, 0.0027, 0.0030, 0.0035, 0.0038, 0.0042, 0.0046,
      0.0050, 0.0055, 0.0062, 0.0069, 0.0078, 0.0087, 0.0097, 0.0108, 0.0121, 0.0134]
-  shock_variance: 0.1     # of the real-world shocks s1, s2 and s3, before they are cut off at -1 and 1
+  shock_variance: null    # a number makes s1 a relative shock to b, and is the variance of s1, s2 and s3 before they are
+                          # cut off at -1 and 1. null: by market.long_rate_sd, factors.s2.sd and factors.s3.sd; but
+                          # the thesis's 0.1 if the market is given in full
 
 portfolio:                # unit-linked business in force (docs/portfolio.md)
   file: null              # a model point a row. The rates and shares under product serve for columns that it lacks
@@ -127,7 +144,8 @@ factors:                  # the portfolio's risk factors, each a relative shock
     - [s1, s2, -0.5]
     - [s2, s5, -0.5]
     - [s4, s5, 0.15]
-  # A law is normal (cut off at -limit and limit, if set), lognormal (of 1 + s), uniform, or for s4 and s5 market.
+  # A law is normal (cut off at -limit and limit, if set), lognormal (of 1 + s), uniform, or for s1, s4 and s5
+  # market. Unless you set it, s1 takes that law in a market from data, and then moves by market.long_rate_sd.
   s1: {law: normal, mean: 0, sd: 0.316, limit: 1}        # long-run rate
   s2: {law: normal, mean: 0, sd: 0.316, limit: 1}        # equity volatility
   s3: {law: normal, mean: 0, sd: 0.316, limit: 1}        # lapses
@@ -187,6 +205,10 @@ standard_formula:         # the regulator's own SCR, beside ours (docs/standard_
     non_life: null
     intangibles: null
     adjustment: null      # for the losses that provisions and taxes absorb: zero or negative
+
+sensitivities:            # how the SCR moves with each estimate and assumed size (docs/market_risk.md)
+  enabled: true
+  pairs: null             # in each of their valuations, on top of budget_pairs. null: a fiftieth of that
 
 validation:               # accurate nested values to check the proxies against
   pairs: 2500             # at each point, on top of budget_pairs

@@ -6,17 +6,8 @@ format_version: 1
 study: two_factor_vasicek
 
 data:
-  yields:
-    file: null                  # zero yields by date and maturity; null simulates them
-    sheet: null
-    column: null                # a word that picks one curve, if the file has several
-    start: null
-    end: null
-    maturities: null            # years; null takes all
-    date_order: auto            # auto, dmy or mdy
-    unit: auto                  # auto, percent or decimal
-    compounding: auto           # annual or continuous; auto is what the file says, or else continuous
-    days_per_year: 256          # the step of daily data is one over this
+  yields:                       # default.yaml has the keys that say how to read them
+    file: null                  # yields by date and maturity; null simulates them
 
 two_factor_vasicek:
   starts: 800                   # Sobol starts: of the fit, of the fit with a free correlation, and of test 2

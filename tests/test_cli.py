@@ -23,7 +23,17 @@ def test_value_agrees_with_the_independent_nested_values(tmp_path, preset, conve
 
 def test_value_reads_factors_by_name_and_warns_on_stderr(tmp_path):
     (tmp_path / "p.csv").write_text("id,s4,s3,s2,s1\nbase,0,0,0,0\nlapse,0,0.5,0,0\n")
-    done = scrlab("value", "default", "--points", "p.csv", "--pairs", 500, cwd=tmp_path)
+    done = scrlab(
+        "value",
+        "default",
+        "--points",
+        "p.csv",
+        "--pairs",
+        500,
+        "--set",
+        "market.rate_fit=likelihood",
+        cwd=tmp_path,
+    )
     table = pd.read_csv(io.StringIO(done.stdout))
     assert table.s3.tolist() == [0, 0.5]
     assert table.pvfp[0] - table.pvfp[1] > 4 * np.hypot(*table.std_error)

@@ -85,7 +85,7 @@ def test_a_curve_of_the_model_itself_gives_back_its_price_of_risk(tmp_path):
     years = np.r_[0.02, 0.1, 0.25, 0.5, YEARS]  # yearly quotes alone do not tell the short rate
     prices = CIR(0.4, 0.03, 0.02).risk_neutral(-0.15).bond_price(years, 0.025)
     params = with_curve(tmp_path, prices ** (-1 / years) - 1, years, **{"market.displacement": 0})
-    with pytest.warns(ScrlabWarning, match="takes the place of market.r0 and market.price_of_risk"):
+    with pytest.warns(ScrlabWarning, match="no history of long yields"):
         rates = calibrate_rates(params)
     assert rates.r0 == pytest.approx(0.025, abs=1e-4)
     assert rates.price_of_risk == pytest.approx(-0.15, abs=0.001)
@@ -102,7 +102,7 @@ def negative_rates(tmp_path):
     rates = CIR(0.5, 0.02, 0.04).simulate(0.02, 1200, 1 / 12, 3) - 0.02
     dates = pd.date_range("1920-01-01", periods=len(rates), freq="MS")
     pd.DataFrame({"date": dates, "rate (%)": 100 * rates}).to_csv(tmp_path / "r.csv", index=False)
-    return {"data.rates.file": tmp_path / "r.csv"}, rates
+    return {"data.rates.file": tmp_path / "r.csv", "market.long_rate_sd": 0.005}, rates
 
 
 def test_negative_rates_are_all_used_through_the_displacement(negative_rates):

@@ -3,6 +3,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from arch.data import frenchdata
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -61,12 +62,12 @@ def test_garch_filter_undoes_the_simulation():
     assert z == pytest.approx(np.random.default_rng(3).standard_normal(500), abs=1e-8)
 
 
-def test_bundled_series_reach_the_independent_likelihoods():
-    rates, equity = load_rates(Source()), load_equity(Source())
+def test_real_series_reach_the_independent_likelihoods():
+    bills, equity = frenchdata.load()["RF"]["1987":"2006"].to_numpy() * 12 / 100, load_equity(Source())
     with pytest.warns(ScrlabWarning, match="do not identify a = 0.334"):
-        cir = fit_cir(rates.values, rates.dt)
-    with pytest.warns(ScrlabWarning, match="do not identify lambda"):
-        garch = fit_hn_garch(equity.log_returns, MU)
+        cir = fit_cir(bills, 1 / 12)
+    garch = fit_hn_garch(equity.log_returns, MU)  # a vague lambda is no cause for a warning
+    assert garch.verdicts["lambda"] == "poorly identified"
     assert (cir.loglik, garch.loglik) == pytest.approx((919.46, 16_284.66), abs=0.01)
     assert astuple(cir.model) == pytest.approx((0.334, 0.0440, 0.0923), rel=2e-3)
     assert astuple(garch.model) == pytest.approx((-0.53, 0, 3.67e-6, 0.750, 245), rel=3e-3)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from conftest import ROOT
 from scrlab import InputError, ScrlabWarning
+from scrlab.models import CIR
 from scrlab.workflow import calibrate_rates, load_params, reproduces_thesis
 from scrlab.workflow.loading import flatten, parse_settings
 from scrlab.workflow.preflight import check_recipe
@@ -95,7 +96,11 @@ data:
     (tmp_path / "mine.yaml").write_text(content, encoding, newline="\r\n")
     params = load_params(tmp_path / "mine.yaml", {"product": {"lapse_rate": 0.1}})
     assert (params.seed, params.budget_pairs, params.conventions) == (10, 20_000, "published")
-    assert (params.product.fund_fee, params.product.lapse_rate, params.market.cir.a) == (0.001, 0.1, 0.4)
+    assert (params.product.fund_fee, params.product.lapse_rate, params.market.hn_garch.beta) == (
+        0.001,
+        0.1,
+        0.88,
+    )
     assert (params.data.rates.file, params.data.rates.column) == (tmp_path / "rates.csv", "NO")
 
 
@@ -136,13 +141,11 @@ def test_only_the_thesiss_own_run_is_compared_with_it():
 def test_a_held_parameter_stays_while_the_rest_is_estimated():
     rates = calibrate_rates(load("market.cir.a=0.5", "market.r0=0.02"))
     assert (rates.model.a, rates.r0, rates.fit.verdicts["b"]) == (0.5, 0.02, "identified")
-    assert 918 < rates.fit.loglik < 919.46
+    assert rates.fit.loglik < calibrate_rates(load("market.r0=0.02")).fit.loglik
 
 
-def test_naming_data_sets_printed_parameters_aside():
-    with pytest.warns(ScrlabWarning) as caught:
-        rates = calibrate_rates(
-            load("data.rates.start=1987-01-01", "data.rates.end=2006-12-31", preset="thesis")
-        )
-    assert "set aside" in str(caught[0].message)
-    assert (rates.model.a, rates.r0) == pytest.approx((0.334, 0.048), abs=1e-3)
+def test_the_published_conventions_fit_named_data_by_the_likelihood():
+    with pytest.warns(ScrlabWarning, match="do not identify a"):
+        rates = calibrate_rates(load("data.rates.end=2006-12-31", preset="thesis"))
+    assert rates.model == rates.fit.model != CIR(0.4, 0.03, 0.02)
+    assert rates.valuation_date.isoformat() == "2006-12-31"

@@ -75,7 +75,8 @@ def run(
 
         out = out or default_run_dir(params)
         summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh)
-    print("" if "study" in summary else f"\nIn {summary['money_unit']}")
+    day = f", at {summary['valuation_date']}" if summary.get("valuation_date") else ""
+    print("" if "study" in summary else f"\nIn {summary['money_unit']}{day}")
     rows = result_rows(summary)
     for label, amount, remark in rows:
         print(f"  {label:<22}{amount:>{max(10, *(len(row[1]) for row in rows))}}   {remark}")

@@ -11,6 +11,7 @@ from scipy import special
 from scrlab.capital.scenarios import SMOOTHING, Scenarios, draw, rank
 from scrlab.capital.valuations import BOUNDARY, Valued
 from scrlab.compute import Array
+from scrlab.errors import Concern
 from scrlab.products import Product, RiskFactor, in_own_units
 from scrlab.proxies import Proxy
 from scrlab.sampling import sobol_scores
@@ -144,6 +145,8 @@ def validation_warning(name: str, table: pd.DataFrame) -> str:
             if table.index.str.contains(GIVEN).any()
             else "Raise validation.pairs"
         )
-        return f"Validation of the {name.upper()} proxy is unclear ({found}). {cure} to settle it."
+        return Concern(
+            f"Validation of the {name.upper()} proxy is unclear ({found}). {cure} to settle it.", proxy=name
+        )
     cure = "Do not rely on it. More terms, or more fitting points near the quantile, may mend it."
-    return f"The {name.upper()} proxy fails validation ({found}). {cure}"
+    return Concern(f"The {name.upper()} proxy fails validation ({found}). {cure}", proxy=name)

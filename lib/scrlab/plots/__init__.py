@@ -2,6 +2,7 @@
 
 from scrlab.plots.accuracy import convergence_figure, ingredients_figure
 from scrlab.plots.adaptive import errors_figure, noise_figure, rounds_figure
+from scrlab.plots.assumptions import backtest_figure, tornado_figure
 from scrlab.plots.capital import aggregation_figure, explanation_figure, loss_figure, method_figure
 from scrlab.plots.markets import (
     curve_figure,
@@ -47,6 +48,7 @@ __all__ = [
     "Compared",
     "aggregation_figure",
     "answers_figure",
+    "backtest_figure",
     "convergence_figure",
     "coverage_figure",
     "cp_figure",
@@ -72,6 +74,7 @@ __all__ = [
     "sweep_heat_figure",
     "sweep_lines_figure",
     "to_png",
+    "tornado_figure",
     "use_style",
     "validation_figure",
     "values_figure",

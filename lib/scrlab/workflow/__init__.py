@@ -1,6 +1,7 @@
 """Parameters, run folders, the chain of notebooks, and sweeps."""
 
 from scrlab.workflow.accuracy import by_ingredient, by_method, score
+from scrlab.workflow.backtest import backtest_table, backtest_warnings, factor_table, in_words, run_backtests
 from scrlab.workflow.calibration import (
     Calibration,
     RateCalibration,
@@ -15,6 +16,7 @@ from scrlab.workflow.chain import run_chain
 from scrlab.workflow.cluster import spread_valuations
 from scrlab.workflow.contracts import build_product, load_product
 from scrlab.workflow.display import show_figure, show_table, show_text
+from scrlab.workflow.evidence import gather_evidence
 from scrlab.workflow.export import ExportedProxy, load_proxy
 from scrlab.workflow.external import ExternalData, export_design, read_external
 from scrlab.workflow.knobs import explore
@@ -32,6 +34,8 @@ from scrlab.workflow.methods import (
     run_method,
 )
 from scrlab.workflow.params import Params
+from scrlab.workflow.sensitivities import measure_sensitivities
+from scrlab.workflow.solvency import solvency_words
 from scrlab.workflow.stage import Stage, continue_run, start_run, start_study
 from scrlab.workflow.standard_formula import bridge, scope_of, standard_formula_of
 from scrlab.workflow.sweep import run_sweep
@@ -47,6 +51,8 @@ __all__ = [
     "RateCalibration",
     "Stage",
     "YieldCalibration",
+    "backtest_table",
+    "backtest_warnings",
     "beside_table_7_4",
     "bridge",
     "build_market",
@@ -60,13 +66,17 @@ __all__ = [
     "doubts",
     "explore",
     "export_design",
+    "factor_table",
     "first_design",
     "gam_fit",
+    "gather_evidence",
     "given_terms",
+    "in_words",
     "load_market",
     "load_params",
     "load_product",
     "load_proxy",
+    "measure_sensitivities",
     "method_risk",
     "next_guide",
     "next_round",
@@ -74,6 +84,7 @@ __all__ = [
     "read_external",
     "reproduces_thesis",
     "restore_market",
+    "run_backtests",
     "run_chain",
     "run_method",
     "run_sweep",
@@ -82,6 +93,7 @@ __all__ = [
     "show_figure",
     "show_table",
     "show_text",
+    "solvency_words",
     "spread_valuations",
     "standard_formula_of",
     "start_run",

@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from datetime import date
 from typing import Any, Generic
 
 import numpy as np
@@ -12,14 +13,14 @@ import pandas as pd
 from scrlab import models
 from scrlab.compute import Array
 from scrlab.errors import InputError, ScrlabWarning, warn
-from scrlab.inputs import MarketSeries, Source, load_equity, load_rates
+from scrlab.inputs import MarketSeries, load_equity
 from scrlab.models import (
-    CIR,
     DAYS_PER_YEAR,
     Fit,
     GaussianMarket,
     HestonNandi,
     Lognormal,
+    LongRateMarket,
     Market,
     TwoFactorMarket,
     Vasicek,
@@ -27,13 +28,14 @@ from scrlab.models import (
     fit_hn_garch,
     fit_lognormal,
     fit_vasicek,
-    implied_price_of_risk,
 )
 from scrlab.models.estimation import Model
 from scrlab.sampling import stream
 from scrlab.workflow.curve import CurveFit, fit_curve
-from scrlab.workflow.params import Params
-from scrlab.workflow.sections import Section
+from scrlab.workflow.params import MarketParams, Params
+from scrlab.workflow.rate_history import RateHistory, load_rate_history, load_short_rates
+from scrlab.workflow.settings import ASSUMED, GIVEN, Setting, likelihood_settings
+from scrlab.workflow.short_rate import set_short_rate, warn_of_averages
 from scrlab.workflow.two_factor_rates import fit_two_factors
 
 # Lengths of the series on which the estimators must find given parameters again. Mean reversion shows
@@ -69,7 +71,17 @@ class Calibration(Generic[Model]):
         ends = self.fit.start_logliks
         agreed = sum(end > self.fit.loglik - 0.01 for end in ends)
         starts = f", reached from {agreed} of {len(ends)} starts" if len(ends) > 1 else ""
-        return f"The log-likelihood of {_TITLES[self.name]} is {self.fit.loglik:,.2f}{starts}."
+        remark = f"The log-likelihood of {_TITLES[self.name]} is {self.fit.loglik:,.2f}{starts}."
+        if not self.given and self.fit.verdicts.get("lambda") == "poorly identified":
+            remark += " That lambda is vague matters little: the valuation is risk-neutral, where it only shifts gamma."
+        return remark
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """The parameters that the run uses, by key."""
+        if self.given:
+            return {f"market.{self.name}.{name}": Setting(value, GIVEN) for name, value in self.given.items()}
+        return likelihood_settings(f"market.{self.name}", self.fit)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -96,31 +108,53 @@ class Calibration(Generic[Model]):
 
 @dataclass(frozen=True)
 class RateCalibration(Calibration[Any]):
-    """`model` and `fit` are of the short rate plus `displacement`. `data` and `r0` are the rate itself."""
+    """`model` and `fit.model` are of the short rate plus `displacement`. `data` and `r0` are the rate itself.
+
+    `fit` is the likelihood's, and `model` the one that the run uses.
+    """
 
     r0: float
     displacement: float
     price_of_risk: float | None  # None if the model has both measures in it
     curve: CurveFit | None
+    long_sd: float | None = None  # of the 20-year rate's one-year move, if the market has a factor for it
+    history: RateHistory = field(default_factory=RateHistory)
+    used: dict[str, Setting] = field(default_factory=dict)
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)  # as in `ShortRate`
+    valuation_date: date | None = None
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        return self.used
+
+    @property
+    def comparison(self) -> str:
+        """The short rate's one-year spread by history, by the likelihood and in the run, if those two models differ."""
+        moves, start = self.history.short_moves, self.r0 + self.displacement
+        if moves is None or self.model == self.fit.model:
+            return ""
+        averages = (
+            " The data are averages, and their moves are scaled up for that." if self.data.averaged else ""
+        )
+        return (
+            f"Over one year the short rate has had a standard deviation of {100 * moves.sd:.2f} points.{averages} The "
+            f"likelihood's model gives {100 * self.fit.model.one_year_sd(start):.2f}, and the model that the run uses "
+            f"{100 * self.model.one_year_sd(start):.2f}."
+        )
 
     @property
     def record(self) -> dict[str, Any]:
-        found = {"r0": self.r0, "displacement": self.displacement, "price_of_risk": self.price_of_risk}
+        found: dict[str, Any] = {
+            "r0": self.r0,
+            "displacement": self.displacement,
+            "price_of_risk": self.price_of_risk,
+        }
+        found["used"] = {key.rpartition(".")[2]: vars(setting) for key, setting in self.used.items()}
         return super().record | found | ({"curve": self.curve.record} if self.curve else {})
 
 
-def _held(section: Section, source: Source, key: str) -> tuple[dict[str, float], bool]:
-    """The values to hold, and whether they are the whole model."""
-    values = section.model_dump(by_alias=True)
-    held = {name: value for name, value in values.items() if value is not None}
-    if len(held) == len(values) and (source.file or source.start or source.end):
-        warn(f"Data are named for {key}, so the model is estimated and the given values are set aside.")
-        return {}, False
-    return held, len(held) == len(values)
-
-
 def _recover(fit: Callable[[], Fit[Model]]) -> Fit[Model]:
-    # Doubts about a demonstration are in its table. They are no warning about the run, which does not use it.
+    # Doubts about a fit that the run does not use are in its table, and are no warning about the run.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScrlabWarning)
         return fit()
@@ -137,116 +171,157 @@ def calibrate_rates(params: Params) -> RateCalibration | None:
     return calibrations[params.market.rate_model](params)
 
 
-def _history(params: Params, name: str) -> tuple[dict[str, float], MarketSeries | None, float | None]:
-    """The values to hold, the rates to fit unless the model is given in full, and today's rate if it is known."""
-    section, series, r0 = getattr(params.market, name), params.data.rates, params.market.r0
-    held, complete = _held(section, series.source, f"market.{name}")
-    if complete:
-        return held, None, r0
-    data, set_aside = load_rates(series.source, series.unit), None not in section.model_dump().values()
-    return held, data, float(data.values[-1]) if r0 is None or set_aside else r0
-
-
 def _required(r0: float | None, name: str) -> float:
     if r0 is None:
         raise InputError(f"No rates are read, as {name}. Give today's rate as market.r0.")
     return r0
 
 
+def _valuation_date(history: RateHistory, given_r0: float | None) -> date | None:
+    """The day of today's curve, or else of the last short rate, unless that rate is given."""
+    if history.curve:
+        return history.curve.day
+    return history.short.series.index[-1].date() if history.short and given_r0 is None else None
+
+
+def _warn_if_all_held(name: str, named: bool) -> None:
+    if named:
+        warn(
+            f"Every key under market.{name} is given, so the data that you name only test the model. Set those "
+            "keys to null that they should estimate."
+        )
+
+
 def _calibrate_vasicek(params: Params) -> RateCalibration:
-    held, data, r0 = _history(params, "vasicek")
-    r0, given = _required(r0, "market.vasicek is given in full"), None if data else held
-    if data:
-        fit = fit_vasicek(data.values, data.dt, held)
-    else:
+    market, history = params.market, RateHistory()
+    held, named = market.vasicek.model_dump(exclude_none=True), params.data.rates.named
+    if market.vasicek.complete and not named:
+        given, r0 = held, _required(market.r0, "market.vasicek is given in full")
         rates = Vasicek(**held).simulate(r0, _RATE_YEARS * 12, 1 / 12, stream(params.seed, "rate recovery"))
         data = _simulated(rates, 1 / 12, f"{_RATE_YEARS} years of monthly rates")
         fit = _recover(lambda: fit_vasicek(rates, 1 / 12))
-    model, residuals = Vasicek(**given) if given else fit.model, fit.model.residuals(data.values, data.dt)
-    price_of_risk = params.market.price_of_risk or 0.0
-    return RateCalibration("vasicek", model, data, fit, residuals, given, r0, 0.0, price_of_risk, None)
+        model, used = (
+            Vasicek(**held),
+            {f"market.vasicek.{name}": Setting(x, GIVEN) for name, x in held.items()},
+        )
+    else:
+        _warn_if_all_held("vasicek", market.vasicek.complete)
+        given, history = None, RateHistory(data := load_short_rates(params.data))
+        if "sigma" not in held:
+            warn_of_averages(data, "market.vasicek.sigma")
+        r0 = float(data.values[-1]) if market.r0 is None else market.r0
+        fit = fit_vasicek(data.values, data.dt, held)
+        model, used = fit.model, likelihood_settings("market.vasicek", fit)
+    price_of_risk = market.price_of_risk or 0.0
+    used["market.price_of_risk"] = Setting(price_of_risk, ASSUMED if market.price_of_risk is None else GIVEN)
+    return RateCalibration(
+        *("vasicek", model, data, fit, fit.model.residuals(data.values, data.dt), given),
+        *(r0, 0.0, price_of_risk, None),
+        history=history,
+        used=used,
+        valuation_date=_valuation_date(history, market.r0),
+    )
 
 
 def _calibrate_two_factors(params: Params) -> RateCalibration:
     """Yields give both measures, so there is no price of risk to set."""
-    curve, (data, fit, residuals) = fit_curve(params), fit_two_factors(params)
+    curve, (data, fit, residuals, history) = fit_curve(params), fit_two_factors(params)
     r0 = float(curve.model.forward_rate(0)) if curve else fit.model.short_rate
-    return RateCalibration("two_factor_vasicek", fit.model, data, fit, residuals, None, r0, 0.0, None, curve)
+    return RateCalibration(
+        *("two_factor_vasicek", fit.model, data, fit, residuals, None),
+        *(r0, 0.0, None, curve),
+        history=history,
+        valuation_date=_valuation_date(replace(history, curve=curve), None),
+    )
 
 
 def _calibrate_cir(params: Params) -> RateCalibration:
-    """CIR from the rate's history. Today's curve, if there is one, gives r0 and the price of risk."""
-    market, curve = params.market, fit_curve(params)
-    held, data, r0 = _history(params, "cir")
-    whole, given = None not in (market.cir.a, market.cir.b, market.cir.sigma), None if data else held
-    r0 = float(curve.model.forward_rate(0)) if curve else _required(r0, "market.cir is given in full")
-    displacement = _displacement(market.displacement, min(r0, data.values.min()) if data else r0)
-
+    """The run's model, beside the likelihood's fit to the same history, or to a simulated one if there is none."""
+    market, history = params.market, load_rate_history(params)
+    _warn_if_all_held("cir", market.cir.complete and params.data.rates.named)
+    short = set_short_rate(market, history, params.moves_long_rate)
+    data, given = history.short, None if history.short else market.cir.model_dump()
     if data:
-        fit = fit_cir(data.values + displacement, data.dt, held)
-        model = fit.model
+        rates, dt = data.values + short.displacement, data.dt
+        fit = short.fit or _recover(lambda: fit_cir(rates, dt, short.held))
     else:
-        model, dt = CIR(**held), 1 / 12
-        rates = model.simulate(r0 + displacement, _RATE_YEARS * 12, dt, stream(params.seed, "rate recovery"))
+        dt, seed = 1 / 12, stream(params.seed, "rate recovery")
+        rates = short.model.simulate(short.r0 + short.displacement, _RATE_YEARS * 12, dt, seed)
         # Far below Feller's bound an exact draw can underflow to zero, where the likelihood is not defined.
         rates = np.maximum(rates, np.finfo(float).tiny ** 0.25)
-        data = _simulated(rates - displacement, dt, f"{_RATE_YEARS} years of monthly rates")
+        data = _simulated(rates - short.displacement, dt, f"{_RATE_YEARS} years of monthly rates")
         fit = _recover(lambda: fit_cir(rates, dt))
-
-    price_of_risk = market.price_of_risk or 0.0
-    if curve:
-        # A price of risk that comes with a whole model belongs to that model's own day, like its r0.
-        aside = {"r0": market.r0, "price_of_risk": market.price_of_risk if whole else None}
-        if keys := [f"market.{key}" for key, value in aside.items() if value is not None]:
-            warn(f"data.curve describes today's market, so it takes the place of {' and '.join(keys)}.")
-        if market.price_of_risk is None or whole:
-            years = np.linspace(0, curve.last_liquid, 41)[1:]
-            prices = curve.model.price(years) * np.exp(-displacement * years)
-            price_of_risk = implied_price_of_risk(model, r0 + displacement, years, prices)
-    residuals = fit.model.residuals(data.values + displacement, data.dt)
-    return RateCalibration("cir", model, data, fit, residuals, given, r0, displacement, price_of_risk, curve)
-
-
-def _displacement(given: float | None, lowest: float) -> float:
-    """What is added to every rate, so that CIR sees only positive ones."""
-    if given is not None and lowest + given <= 0:
-        raise InputError(
-            f"The short rate falls to {lowest:.3%}, and market.displacement = {given:g} does not lift that above "
-            "zero, as CIR needs. Raise it, or set it to null."
-        )
-    if given is not None or lowest > 0:
-        return given or 0.0
-    chosen = math.ceil(round(1 - 100 * lowest, 9)) / 100
-    warn(
-        f"The short rate falls to {lowest:.3%}, so CIR describes the rate plus a displacement of {chosen:.0%}, and "
-        f"no simulated rate goes far below {-chosen:.0%}. The SCR depends on this choice: set market.displacement."
+    # b is shown as its key takes it, so that it can be copied into a parameter file.
+    b = short.settings["market.cir.b"].value if fit.verdicts["b"] == "held" else fit.model.b - short.lift
+    vague = fit.verdicts["b"] == "identified" and abs(b) <= 2 * fit.std_errors["b"]
+    verdicts = fit.verdicts | ({"b": "poorly identified"} if vague else {})
+    fit = replace(fit, estimates=fit.estimates | {"b": b}, verdicts=verdicts)
+    return RateCalibration(
+        *("cir", short.model, data, fit, fit.model.residuals(rates, dt), given),
+        *(short.r0, short.displacement, short.price_of_risk, history.curve),
+        long_sd=short.long_sd,
+        history=history,
+        used=short.settings,
+        correlations=short.correlations,
+        valuation_date=_valuation_date(history, market.r0),
     )
-    return chosen
+
+
+def _equity_estimator(market: MarketParams) -> tuple[Any, Any, float]:
+    """The model's class, its estimator, and the one number that both take beside the returns."""
+    if market.asset_model == "hn_garch":
+        return HestonNandi, fit_hn_garch, market.equity_drift / DAYS_PER_YEAR
+    return Lognormal, fit_lognormal, 1 / DAYS_PER_YEAR
 
 
 def calibrate_equity(params: Params) -> Calibration[Any]:
     """The model of the risky asset: Heston-Nandi at the drift that the parameters give, or the lognormal one."""
-    name, source, dt = params.market.asset_model, params.data.equity.source, 1 / DAYS_PER_YEAR
-    held, complete = _held(getattr(params.market, name), source, f"market.{name}")
-    seed, days = stream(params.seed, "equity recovery"), _EQUITY_YEARS * DAYS_PER_YEAR
-    garch = name == "hn_garch"
-    # Either estimator takes one number beside the returns.
-    known = params.market.equity_drift / DAYS_PER_YEAR if garch else dt
-    kind, estimate = (HestonNandi, fit_hn_garch) if garch else (Lognormal, fit_lognormal)
-    fit: Fit[Any]
-    if complete:
+    name, file = params.market.asset_model, params.data.equity
+    section, (kind, estimate, known) = getattr(params.market, name), _equity_estimator(params.market)
+    held, given = section.model_dump(by_alias=True, exclude_none=True), section.complete and not file.named
+    if given:
         model = kind(*held.values())
-        returns = model.simulate(days, known, seed)
-        data = _simulated(
-            100 * np.exp(np.r_[0, returns.cumsum()]), dt, f"{_EQUITY_YEARS} years of daily prices"
-        )
+        returns = model.simulate(_EQUITY_YEARS * DAYS_PER_YEAR, known, stream(params.seed, "equity recovery"))
+        prices = 100 * np.exp(np.r_[0, returns.cumsum()])
+        data = _simulated(prices, 1 / DAYS_PER_YEAR, f"{_EQUITY_YEARS} years of daily prices")
         fit = _recover(lambda: estimate(returns, known))
     else:
-        data = load_equity(source)
+        _warn_if_all_held(name, section.complete)
+        data = load_equity(file.source)
         fit = estimate(data.log_returns, known, held)
         model = fit.model
     residuals = fit.model.residuals(data.log_returns, known)
-    return Calibration(name, model, data, fit, residuals, held if complete else None)
+    return Calibration(name, model, data, fit, residuals, held if given else None)
+
+
+def recalibrate(
+    given: MarketParams, key: str, rates: RateCalibration | None, equity: Calibration[Any]
+) -> AnyMarket:
+    """The market that a new run on the same data would find, where `given` differs from this run in `key` alone."""
+
+    def refit(old: Calibration[Any], kind: Any, estimate: Any, *sample: Any) -> Any:
+        held, name = (
+            getattr(given, old.name).model_dump(by_alias=True, exclude_none=True),
+            key.rpartition(".")[2],
+        )
+        if old.given:
+            return kind(*held.values())
+        return estimate(
+            *sample, held, old.fit.given(name, held[name]) if name in held else old.fit.estimates
+        ).model
+
+    asset = equity.model
+    if key.startswith((f"market.{equity.name}.", "market.equity_drift")):
+        kind, estimate, known = _equity_estimator(given)
+        asset = refit(equity, kind, estimate, equity.data.log_returns, known)
+    elif rates and rates.name == "vasicek":
+        model = refit(rates, Vasicek, fit_vasicek, rates.data.values, rates.data.dt)
+        rates = replace(rates, model=model, price_of_risk=given.price_of_risk or 0.0)
+    elif rates and rates.name == "cir":
+        short = set_short_rate(given, rates.history, rates.long_sd is not None)
+        names = ("model", "displacement", "price_of_risk", "long_sd")
+        rates = replace(rates, **{name: getattr(short, name) for name in names})
+    return _join(given, rates, asset)
 
 
 def _simulated(values: Any, dt: float, what: str) -> MarketSeries:
@@ -257,7 +332,10 @@ def _simulated(values: Any, dt: float, what: str) -> MarketSeries:
 
 def build_market(params: Params, rates: RateCalibration | None, equity: HestonNandi | Lognormal) -> AnyMarket:
     """The calibrated models, joined by what the parameters give."""
-    given = params.market
+    return _join(params.market, rates, equity)
+
+
+def _join(given: MarketParams, rates: RateCalibration | None, equity: HestonNandi | Lognormal) -> AnyMarket:
     if isinstance(equity, Lognormal):
         if rates is None:
             return GaussianMarket.flat(_required(given.r0, "the short rate is constant"), equity)
@@ -270,7 +348,8 @@ def build_market(params: Params, rates: RateCalibration | None, equity: HestonNa
     )
     if rates.price_of_risk is None:
         return TwoFactorMarket(rates.model, *joined, curve)
-    return Market(rates.model, rates.r0, rates.price_of_risk, *joined, rates.displacement, curve)
+    parts = (rates.model, rates.r0, rates.price_of_risk, *joined, rates.displacement, curve)
+    return Market(*parts) if rates.long_sd is None else LongRateMarket(*parts, long_sd=rates.long_sd)
 
 
 def load_market(params: Params) -> AnyMarket:
@@ -282,7 +361,7 @@ def store_market(market: Any) -> Any:
     """A market as plain data, for `restore_market`."""
     if not is_dataclass(market):
         return market
-    parts = {field.name: store_market(getattr(market, field.name)) for field in fields(market)}
+    parts = {each.name: store_market(getattr(market, each.name)) for each in fields(market)}
     return {"kind": type(market).__name__} | parts
 
 

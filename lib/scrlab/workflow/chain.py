@@ -9,7 +9,6 @@ from typing import Any
 
 from scrlab.errors import InputError, RunError
 from scrlab.kernel import Kernel, own_kernel
-from scrlab.workflow.contracts import idle_warning
 from scrlab.workflow.folder import LOCKED_FOR_US, Damaged
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.params import Params
@@ -56,7 +55,14 @@ def run_in(
     folder = RunFolder(Path(out or default_run_dir(params)).expanduser().resolve())
     with folder.claimed():
         record = run_stages(kernel, folder, checked, notebooks, fresh=fresh)
-        return finish_run(folder, Path(params).stem, summarise(folder, checked), record)
+        summary = finish_run(folder, Path(params).stem, summarise(folder, checked), record)
+    _print_warnings(summary["warnings"])
+    return summary
+
+
+def _print_warnings(texts: Sequence[str]) -> None:
+    for text in texts:
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def read_notebooks(stages: Sequence[str]) -> dict[str, bytes]:
@@ -94,7 +100,7 @@ def run_stages(
     `watch` is called before each cell, and progress is then not shown.
     """
     values = fingerprints(record := provenance(params))
-    with _reopened(folder, params):
+    with _reopened(folder, params), _warning_on_failure() as warned:
         for number, stage in enumerate(params.stages, 1):
             label, started = f"[{number}/{len(params.stages)}] {stage}", time.perf_counter()
             source = notebooks[stage]
@@ -108,11 +114,19 @@ def run_stages(
                 outcome = f"{time.perf_counter() - started:5.1f} s" + (f"   ({reason})" if reason else "")
             if not watch:
                 print(f"{label:<26}{outcome}", file=sys.stderr)
-                for text in folder.read_stage(stage)["warnings"]:
-                    print(f"Warning: {text}", file=sys.stderr)
-    for text in [] if watch else idle_warning(params):
-        print(f"Warning: {text}", file=sys.stderr)
+                warned += folder.read_stage(stage)["warnings"]
     return record
+
+
+@contextmanager
+def _warning_on_failure() -> Iterator[list[str]]:
+    """Warnings wait for the SCR, which puts them in order. If the run stops short, they may say why."""
+    texts: list[str] = []
+    try:
+        yield texts
+    except (InputError, RunError):
+        _print_warnings(texts)
+        raise
 
 
 @contextmanager

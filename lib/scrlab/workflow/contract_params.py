@@ -36,7 +36,7 @@ class ProductParams(Section):
     lapse_rate: Annotated[float, within(0, 0.5)]  # the largest shock doubles it
     deaths: Literal["expected", "binomial"]
     death_probabilities: tuple[Share, ...]
-    shock_variance: Annotated[float, within(1e-4, 1)]
+    shock_variance: Annotated[float, within(1e-4, 1)] | None
 
 
 class MakehamParams(Section):

@@ -133,6 +133,14 @@ def build_plan(params: Params) -> Plan:
     return Plan(**terms)
 
 
+def plan_shock_sds(params: Params) -> tuple[float, float]:
+    """Those of s2 and s3, for a plan with no product.shock_variance."""
+    equity, lapses = params.factors.s2.sd, params.factors.s3.sd
+    if equity is None or lapses is None:
+        raise InputError("The plan needs factors.s2.sd and factors.s3.sd, or else product.shock_variance.")
+    return equity, lapses
+
+
 def model_points(params: Params) -> pd.DataFrame:
     """The portfolio's file, with every column that it lacks filled in."""
     source = params.portfolio.source
@@ -188,7 +196,10 @@ def build_product(params: Params, market: AnyMarket) -> Contract:
     if isinstance(market, GaussianMarket):
         return STUDY_MODULES[params.contract].build(params, market)
     if params.contract == "plan":
-        return UnitLinked(build_plan(params), market, params.conventions, params.product.shock_variance)
+        plan, variance = build_plan(params), params.product.shock_variance
+        if variance is not None:
+            return UnitLinked(plan, market, params.conventions, variance)
+        return UnitLinked(plan, market, params.conventions, None, plan_shock_sds(params))
     policies, given, factors = model_points(params), params.portfolio, params.factors
     lapses, qx = DynamicLapses(**given.dynamic_lapses.model_dump()), death_probabilities(params, policies)
     return Portfolio(policies, qx, market, factors.laws, factors.matrix, lapses, given.expense_inflation)

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from scrlab.errors import InputError
 from scrlab.inputs.text import read_text
 from scrlab.workflow.params import FORMAT_VERSION, STUDIES, Params, fill_nulls
+from scrlab.workflow.precedence import settle_market
 from scrlab.workflow.workspace import BUNDLE, presets
 
 Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
@@ -144,12 +145,26 @@ def _defaults() -> dict[str, Any]:
     return values
 
 
+def _shipped(origin: str) -> dict[str, Any]:
+    """The values that we ship in the preset at the path `origin`, which a workspace's copy may have changed."""
+    path = Path(origin)
+    original = BUNDLE / "params" / path.name
+    if (
+        path.suffix != ".yaml"
+        or not original.is_file()
+        or path.resolve() not in (original, presets()[path.stem].resolve())
+    ):
+        return {}
+    return dict(flatten(_parse(read_text(original), original.name)))
+
+
 def resolve_params(layers: Iterable[Layer]) -> Params:
     """The package's defaults, overlaid with each layer in turn."""
     values = _defaults()
     origins: dict[str, str] = {}
+    own: set[str] = set()  # the keys whose values are the user's, and no preset's
     for origin, folder, tree in layers:
-        where = f"{origin}: " if origin else ""
+        where, shipped = f"{origin}: " if origin else "", _shipped(origin)
         for key, value in flatten(tree):
             if key not in values:
                 if value is None and any(known.startswith(f"{key}.") for known in values):
@@ -158,9 +173,10 @@ def resolve_params(layers: Iterable[Layer]) -> Params:
             if key.endswith(_PATHS) and isinstance(value, str | Path):
                 value = str(_path(folder, str(value)).resolve())
             values[key], origins[key] = value, where
+            own = own - {key} if key in shipped and shipped[key] == value else own | {key}
 
     nested: dict[str, Any] = {}
-    for key, value in fill_nulls(values).items():
+    for key, value in settle_market(fill_nulls(values), own).items():
         *groups, leaf = key.split(".")
         branch = nested
         for group in groups:

@@ -25,8 +25,7 @@ from scrlab.capital import (
     widened_design,
 )
 from scrlab.compute import Array
-from scrlab.errors import warn
-from scrlab.money import money_format
+from scrlab.errors import Concern, warn
 from scrlab.products import Product, UnitLinked, factor_box
 from scrlab.proxies import (
     GamFit,
@@ -181,10 +180,10 @@ def doubts(params: Params, risk: Risk) -> list[str]:
     """Reasons not to take the reported SCR and its interval at face value."""
     scr, target = risk.scr, params.adaptive.precision
     half = scr.interval[1] - scr.value
-    found = []
+    found: list[str] = []
     if half > abs(scr.value) / 5:
         found.append(
-            f"The SCR is uncertain by ±{half:{money_format(half)}}, over a fifth of its size, so it says little."
+            Concern("The SCR is uncertain by over a fifth of its size, so it says little.", amount=half)
         )
     if params.simulates and params.aim != params.confidence:
         loss = ", so the SCR is uncorrected and its interval less sure" if params.adapts else ""
@@ -193,15 +192,13 @@ def doubts(params: Params, risk: Risk) -> list[str]:
             f"Set aim to {params.confidence:g} to simulate for this confidence."
         )
     if risk.tvar.value < scr.value:
-        found.append(
-            "The tail value at risk is below the SCR, which only error can cause. Raise budget_pairs."
-        )
+        text = "The tail value at risk is below the SCR, which only error can cause. Raise budget_pairs."
+        found.append(Concern(text, amount=scr.value - risk.tvar.value))
     if params.adapts and params.budget_pairs < _FEW_PAIRS:
         found.append(
             f"With budget_pairs under {_FEW_PAIRS:,} the guide can miss a sharp bend, and the interval be too narrow."
         )
     if params.adapts and target and params.proxies.headline != "gam" and half > target * abs(scr.value):
-        found.append(
-            "The SCR misses adaptive.precision, which the GAM is held to. Set proxies.headline to gam."
-        )
+        text = "The SCR misses adaptive.precision, which the GAM is held to. Set proxies.headline to gam."
+        found.append(Concern(text, amount=half))
     return found

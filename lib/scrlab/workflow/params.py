@@ -50,7 +50,8 @@ class CurveFileParams(FileParams):
     end: Day | None
     date_order: DateOrder
     unit: RateUnit
-    compounding: Literal["auto", "annual", "continuous"]
+    quotes: Literal["auto", "zero", "par"]
+    compounding: Literal["auto", "annual", "semiannual", "continuous"]
 
 
 class LifeTableParams(FileParams):
@@ -76,7 +77,7 @@ class CurveParams(Section):
 
 class CirParams(Section):
     a: Annotated[float, within(1e-3, 100)] | None
-    b: Annotated[float, within(1e-5, 1)] | None
+    b: Annotated[float, within(-0.1, 1)] | None
     sigma: Annotated[float, within(1e-4, 1)] | None
 
 
@@ -104,6 +105,8 @@ class MarketParams(Section):
     vasicek: VasicekParams
     lognormal: LognormalParams
     cir: CirParams
+    rate_fit: Literal["moves", "likelihood"]
+    long_rate_sd: Annotated[float, within(1e-4, 0.2)] | None
     displacement: Annotated[float, within(0, 0.2)] | None
     r0: Annotated[float, within(-0.1, 1)] | None
     price_of_risk: Annotated[float, within(-10, 10)] | None
@@ -174,6 +177,11 @@ class NestedParams(Section):
     enabled: bool
     scenarios: Annotated[int, within(1000, 2_000_000, whole=True)]
     pairs: Annotated[int, within(8, 100_000, whole=True)]
+
+
+class SensitivityParams(Section):
+    enabled: bool
+    pairs: Annotated[int, within(100, 1_000_000, whole=True)] | None
 
 
 class ValidationParams(Section):
@@ -247,6 +255,7 @@ class Params(Section):
     validation: ValidationParams
     nested: NestedParams
     standard_formula: FormulaParams
+    sensitivities: SensitivityParams
 
     @property
     def adapts(self) -> bool:
@@ -266,6 +275,15 @@ class Params(Section):
     def chooses_terms(self) -> bool:
         """Whether the GAM does. The thesis's own terms suit its plan alone."""
         return self.proxies.gam.terms is None and not (self.fills_box and self.contract == "plan")
+
+    @property
+    def moves_long_rate(self) -> bool:
+        """Whether s1 is a move of the 20-year rate of the size market.long_rate_sd, and no shock to CIR's b."""
+        if self.market.rate_model != "cir":
+            return False
+        if self.contract == "portfolio":
+            return self.factors.s1.law == "market"
+        return self.product.shock_variance is None
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -333,6 +351,7 @@ def fill_nulls(values: dict[str, Any]) -> dict[str, Any]:
         "contract": contract,
         "money_unit": "thousand euro" if contract == "plan" and not values["study"] else "currency units",
         "market.rate_model": _RATE_MODELS.get(str(contract), _USUAL_RATE_MODELS)[0],
+        "market.rate_fit": "likelihood" if values["conventions"] == "published" else "moves",
         "aim": values["confidence"],
         "scenarios": 2**18 if adapts else 25_000,
         "proxies.ols.search": search,

@@ -4,7 +4,7 @@ import warnings
 
 from scrlab.capital.adaptive import fitting_points
 from scrlab.errors import InputError, ScrlabWarning
-from scrlab.inputs import Source, load_equity, load_rates
+from scrlab.inputs import load_equity, load_rates
 from scrlab.models import CIR, HestonNandi, Market
 from scrlab.products.portfolio import check_factors, check_model_points
 from scrlab.proxies import monomials
@@ -21,6 +21,7 @@ from scrlab.workflow.curve import fit_curve
 from scrlab.workflow.external import read_external
 from scrlab.workflow.methods import given_terms
 from scrlab.workflow.params import Params
+from scrlab.workflow.rate_history import load_rate_history
 
 _MOST_POLICY_YEARS = 10**12  # on all paths of a run together: about an hour on one thread
 
@@ -38,13 +39,15 @@ def check_recipe(params: Params) -> None:
         check_factors(params.factors.laws, params.factors.matrix)
     else:
         STUDY_MODULES[params.contract].check(params)
-    market, data = params.market, params.data
+    market = params.market
     if market.rate_model == "two_factor_vasicek":
         STUDY_MODULES[market.rate_model].check(params)
-    elif market.cir.a is not None and data.rates.source == Source() and not data.curve.file:
+    elif market.cir.a is not None:
         CIR(market.cir.a, 1, 1).risk_neutral(market.price_of_risk or 0)
-    if None not in (given := market.hn_garch.model_dump()).values() and data.equity.source == Source():
-        Market(CIR(1, 1, 1), 1, 0, HestonNandi(**given), 0, 0)  # refuses one that is not stationary
+    if market.hn_garch.complete:
+        Market(
+            CIR(1, 1, 1), 1, 0, HestonNandi(**market.hn_garch.model_dump()), 0, 0
+        )  # refuses one that is not stationary
     factors, proxies = factor_names(params), params.proxies
     rows = (
         fitting_points(params.budget_pairs, params.adaptive.rounds) if params.adapts else params.design_pairs
@@ -73,11 +76,14 @@ def check_files(params: Params) -> None:
         if not params.simulates:
             read_external(params)
             return
-        if params.data.rates.file:
-            load_rates(params.data.rates.source, params.data.rates.unit)
+        if params.market.rate_model == "cir":
+            load_rate_history(params)
+        else:
+            fit_curve(params)
+            if params.data.rates.file:
+                load_rates(params.data.rates.source, params.data.rates.unit)
         if params.data.equity.file:
             load_equity(params.data.equity.source)
-        fit_curve(params)
         if params.contract == "portfolio":
             policies = model_points(params)
             check_model_points(policies, death_probabilities(params, policies))

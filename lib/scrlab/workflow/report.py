@@ -17,6 +17,7 @@ from scrlab.workflow.summary import caveat, result_rows
 
 _LEAD_FIGURES = {
     "05_loss_distribution": "The distribution of the one-year loss",
+    "05_tornado": "The SCR at either end of each estimate and assumed size",
     "05_three_answers": "The SCR by the standard formula, by aggregation and by the internal model",
     "05_waterfall": "The standard formula, step by step",
 }

@@ -62,6 +62,18 @@ class Section(BaseModel):
         object.__setattr__(copy, "_watch", (read, names))
         return copy
 
+    @property
+    def complete(self) -> bool:
+        """Whether no key is null."""
+        return None not in self.model_dump().values()
+
+    def with_value(self, key: str, value: Any) -> Self:
+        """A copy with one dotted key changed. A value outside its range raises pydantic's ValidationError."""
+        name, _, rest = key.partition(".")
+        if rest:
+            return self.model_copy(update={name: getattr(self, name).with_value(rest, value)})
+        return self.model_validate(self.model_dump(by_alias=True) | {name: value})
+
     if not TYPE_CHECKING:  # or mypy would let any attribute pass
 
         def __getattribute__(self, name):
@@ -81,6 +93,12 @@ class FileParams(Section):
     def source(self) -> Source:
         keys = (field.name for field in fields(Source))
         return Source(**{key: getattr(self, key) for key in keys if key in type(self).model_fields})
+
+    @property
+    def named(self) -> bool:
+        """Whether data are asked for: a file, or other dates of the bundled ones."""
+        source = self.source
+        return bool(source.file or source.start or source.end)
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:

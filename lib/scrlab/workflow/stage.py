@@ -12,19 +12,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from IPython import get_ipython
 
-from scrlab.errors import InputError, ScrlabWarning
+from scrlab.errors import Concern, InputError, ScrlabWarning
 from scrlab.products import Contract, External
 from scrlab.sampling import stream
 from scrlab.workflow import display
 from scrlab.workflow.calibration import restore_market
+from scrlab.workflow.concerns import rank_warnings
 from scrlab.workflow.contracts import build_product
+from scrlab.workflow.evidence import Evidence
 from scrlab.workflow.export import ExportedProxy
 from scrlab.workflow.loading import check_overrides, load_params
 from scrlab.workflow.params import STAGES, Params
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.provenance import fingerprints, provenance, software, user_modules
 from scrlab.workflow.run_folder import SIGNS, RunFolder
-from scrlab.workflow.summary import summarise, write_summary
+from scrlab.workflow.summary import gather, summarise, write_summary
 from scrlab.workflow.workspace import outputs_folder
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ class Stage:
         self.name, self.params = name, params.watched(self._read)
         self.seconds: dict[str, float] = {}
         self._files: dict[str, bytes] = {}
-        self._warnings: list[str] = []
+        self._warnings: dict[str, dict[str, Any]] = {}  # the `Concern.basis` of each
         if name not in self._chain:
             raise InputError(
                 f"With {'study' if params.study else 'contract'}: {params.study or params.contract}, a run has no "
@@ -86,6 +88,11 @@ class Stage:
             return External.from_dict(found["product"])
         return build_product(self.params, restore_market(found["market"]))
 
+    def evidence(self) -> Evidence:
+        """What the first stage found the market to rest on. It is empty for another system's valuations."""
+        stored = self.load(self._chain[0]).get("evidence")
+        return Evidence.from_dict(stored) if stored else Evidence()
+
     def say(self, text: str) -> None:
         """Show a sentence."""
         display.show_text(text)
@@ -95,10 +102,29 @@ class Stage:
         display.show_heading(text)
 
     def warn(self, text: str) -> None:
-        """Show a warning that the run has not given yet, and keep it for the summary, the terminal and the report."""
-        if text not in self._earlier + self._warnings:
+        """Show a warning that the run has not given yet, and keep it for the summary, the terminal and the report.
+
+        A doubt about a parameter shows as a note, until the last notebook has measured whether it matters.
+        """
+        if text in self._earlier or text in self._warnings:
+            return
+        basis = self._warnings[str(text)] = text.basis if isinstance(text, Concern) else {}
+        if "keys" in basis and not self._given.study and self.params.sensitivities.enabled:
+            display.show_text(f"Note. {text} The last notebook measures what this does to the SCR.")
+        else:
             display.show_text(text, warning=True)
-            self._warnings.append(text)
+
+    def review(self, summary: Mapping[str, Any]) -> None:
+        """Show all of the run's warnings by their effect on the SCR, given what this last stage will `finish` with."""
+        records = [self._folder.read_stage(stage) for stage in self._before]
+        found, concerns = gather([*records, self._notes(summary)])
+        warned, notes = rank_warnings(concerns, found)
+        for text in warned:
+            display.show_text(text, warning=True)
+        for text in notes:
+            display.show_text(f"Note. {text}")
+        if not warned:
+            display.show_text("This run gives no warning.")
 
     def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
         """Show a table with numbers in the format `spec`, or that of their column; keep it in full for tables/."""
@@ -145,13 +171,15 @@ class Stage:
             folder.remove(*SIGNS)
             if not self._before:
                 folder.write_params(params)
-            notes: dict[str, Any] = {"summary": summary, "warnings": self._warnings, "basis": basis}
-            notes["seconds"] = time.perf_counter() - self._started
+            notes = self._notes(summary) | {"basis": basis, "seconds": time.perf_counter() - self._started}
             folder.save(self.name, results | {"summary": summary}, self._files, notes)
             folder.forget_stale(self.name, params.stages, values)
             # `scrlab run` has the report to write before the run may look finished.
             if self.name == self._chain[-1] and not folder.locked_for_us:
                 write_summary(folder, summarise(folder, params), record)
+
+    def _notes(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        return {"summary": summary, "warnings": list(self._warnings), "concerns": self._warnings}
 
     def _check_earlier_stages(self, values: Mapping[str, Any]) -> None:
         for stage in self._before:
@@ -162,7 +190,8 @@ class Stage:
 
     def _show_warning(self, message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
         if issubclass(category, ScrlabWarning):
-            self.warn(str(message))
+            text = message.args[0] if isinstance(message, Warning) and message.args else message
+            self.warn(text if isinstance(text, Concern) else str(message))
         else:
             _show_other_warning(message, category, *rest, **more)
 

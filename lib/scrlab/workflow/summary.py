@@ -1,13 +1,15 @@
 """summary.json, and the short table of results that the terminal and the report show."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from scrlab import __version__
 from scrlab.money import headline_format, money_format
+from scrlab.workflow.concerns import rank_warnings
 from scrlab.workflow.contracts import idle_warning
 from scrlab.workflow.params import Params
 from scrlab.workflow.run_folder import RunFolder
+from scrlab.workflow.solvency import solvency_record, solvency_words
 
 _COVERAGE = {
     "adaptive": (
@@ -32,7 +34,13 @@ _VERDICTS = {
 
 
 def caveat(summary: Mapping[str, Any]) -> str:
-    return summary["answer"] if "study" in summary else _COVERAGE[summary["method"]]
+    """The sentences under the table of results."""
+    if "study" in summary:
+        return str(summary["answer"])
+    text = f"{solvency_words(summary)} {_COVERAGE[summary['method']]}"
+    if summary.get("calibration_range", {}).get("low") is not None:
+        text += " The calibration's range covers the errors of the estimated parameters, and no assumed size."
+    return text
 
 
 def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
@@ -46,14 +54,25 @@ def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
     else:
         summary |= params.model_dump(include={"contract", "aim"}) | {"method": "external"}
     records = {stage: folder.read_stage(stage) for stage in params.stages}
-    for record in records.values():
-        summary = _merge(summary, record["summary"])
-    summary["warnings"] = [text for record in records.values() for text in record["warnings"]] + idle_warning(
-        params
-    )
+    found, concerns = gather(records.values())
+    summary |= found
+    if not params.study:
+        summary = {**summary, "valuation_date": summary.get("valuation_date"), **solvency_record(summary)}
+    warnings, summary["notes"] = rank_warnings(concerns, summary)
+    summary["warnings"] = warnings + idle_warning(params)
     summary["stages"] = list(records)
     summary["seconds"] = {stage.lstrip("0123456789_"): record["seconds"] for stage, record in records.items()}
     return summary
+
+
+def gather(records: Iterable[Mapping[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The stages' summaries as one, and all their warnings, each with its `Concern.basis`."""
+    summary: dict[str, Any] = {}
+    concerns: dict[str, Any] = {}
+    for record in records:
+        summary = _merge(summary, record["summary"])
+        concerns |= {text: record.get("concerns", {}).get(text, {}) for text in record["warnings"]}
+    return summary, concerns
 
 
 def write_summary(folder: RunFolder, summary: Mapping[str, Any], provenance: Mapping[str, Any]) -> None:
@@ -84,8 +103,20 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
 
     source, judged = f"by {scr['proxy'].upper()}", proxies[scr["proxy"]]["validation"]
     source += "" if judged == "pass" else f" ({_VERDICTS[judged]})"
-    rows = [
-        (f"SCR at {summary['confidence'] * 100:g}%", scr["value"], f"{source}; {interval(scr)}"),
+    if failed := [name for name, test in summary.get("backtest", {}).items() if test["verdict"] == "fail"]:
+        source += f" (FAILS the back-test: {', '.join(failed).replace('_', ' ')})"
+    rows = [(f"SCR at {summary['confidence'] * 100:g}%", scr["value"], f"{source}; {interval(scr)}")]
+    if (span := summary.get("calibration_range", {})).get("low") is not None:
+        rows.append(("Calibration's range", "", f"95% range {span['low']:{money}} to {span['high']:{money}}"))
+    for key, bar in list(summary.get("sensitivities", {}).items())[:1]:
+        ends = (f"{bar[f'scr_{end}']:{money}} at {bar[end]:.3g}" for end in ("low", "high"))
+        rows.append(("Most sensitive to", "", f"{key} ({bar['basis']}): {', '.join(ends)}"))
+    funds = solvency_record(summary)
+    if funds["solvency_ratio"] is not None:
+        rows.append(
+            ("Solvency ratio", f"{funds['solvency_ratio']:.0%}", f"own funds {funds['own_funds']:{money}}")
+        )
+    rows += [
         ("Tail value at risk", summary["tvar"]["value"], interval(summary["tvar"])),
         ("Available capital AC0", summary["ac0"], f"standard error {error:{money}}" if error else "as given"),
     ]
@@ -106,4 +137,7 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         rows.append(
             ("Standard formula", formula["scr"], remark + f"; solvency ratio {ratio or 0:.0%}" * bool(ratio))
         )
-    return [(label, format(amount, money), remark) for label, amount, remark in rows]
+    return [
+        (label, amount if isinstance(amount, str) else format(amount, money), remark)
+        for label, amount, remark in rows
+    ]

@@ -156,7 +156,7 @@ def _store(
 
 
 def _row(summary: Mapping[str, Any]) -> dict[str, Any]:
-    lists = {key: " ".join(summary[key]) for key in ("stages", "warnings")}
+    lists = {key: " ".join(summary.get(key, ())) for key in ("stages", "warnings", "notes")}
     return {"status": "ok", **dict(flatten(summary)), **lists}
 
 

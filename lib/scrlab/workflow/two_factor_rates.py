@@ -10,13 +10,17 @@ from scrlab.inputs import MarketSeries
 from scrlab.models import Fit, TwoFactorVasicek
 from scrlab.models.yield_fit import standard_errors
 from scrlab.workflow.params import Params
+from scrlab.workflow.rate_history import RateHistory, long_rate
 from scrlab.workflow.yield_calibration import calibrate_yields
 
 _SHOWN = ("k1", "k2", "q1", "q2", "sigma1", "sigma2", "rho", "mean_rate", "long_yield")
 
 
-def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek], Array]:
-    """The history of the shortest yield, the fit to all yields, and that yield's standardised changes."""
+def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek], Array, RateHistory]:
+    """The history of the shortest yield, the fit to all yields, and that yield's standardised changes.
+
+    Last comes what the model can be back-tested against, which is nothing if the yields are simulated.
+    """
     if not params.data.yields.file:
         warn("The rate model is fitted to simulated yields, not to a market. Set data.yields.file.")
     found = calibrate_yields(params)
@@ -48,4 +52,5 @@ def fit_two_factors(params: Params) -> tuple[MarketSeries, Fit[TwoFactorVasicek]
         shortest.dropna(), data.dt, f"{data.description}. The figures show the {maturity:g}-year yield"
     )
     variances = steps * (loading @ model.covariance(data.dt) @ loading) + 2 * best.noise**2
-    return series, fit, np.diff(series.values) / np.sqrt(variances)
+    history = RateHistory(series, long_rate(data)) if params.data.yields.file else RateHistory()
+    return series, fit, np.diff(series.values) / np.sqrt(variances), history

@@ -46,20 +46,21 @@ class YieldParams(FileParams):
     maturities: Maturities | None
     date_order: DateOrder
     unit: RateUnit
-    compounding: Literal["auto", "annual", "continuous"]
+    quotes: Literal["auto", "zero", "par"]
+    compounding: Literal["auto", "annual", "semiannual", "continuous"]
     days_per_year: Annotated[int, within(200, 366, whole=True)]
 
     def load(self, start: date | None = None) -> YieldHistory:
         """The file's window, or one that opens at another `start`."""
         source = self.model_copy(update={"start": start or self.start}).source
-        return load_yields(source, self.maturities, self.unit, self.compounding, self.days_per_year)
+        return load_yields(
+            source, self.maturities, self.unit, self.compounding, self.days_per_year, quotes=self.quotes
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.start and self.end and self.start >= self.end:
             raise ValueError(f"start ({self.start}) must come before end ({self.end})")
-        if (self.start or self.end) and not self.file:
-            raise ValueError("start or end is set, but file is not; name the file of yields")
         return self
 
 
@@ -162,6 +163,8 @@ class TwoFactorParams(Section):
 def check(params: "Params") -> None:
     """Refuse at once what the parameters' own ranges let through."""
     study, data = params.two_factor_vasicek, params.data.yields
+    if data.named and not data.file:
+        raise InputError("data.yields: start or end is set, but file is not; name the file of yields.")
     with warnings.catch_warnings(action="ignore", category=ScrlabWarning):
         study.cash_flows.load()
         if data.file:

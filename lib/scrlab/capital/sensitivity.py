@@ -1,0 +1,74 @@
+"""How the SCR would move if the product were a little different, at a fraction of the cost of a new run.
+
+A scenario is a row of normal scores z, which each product turns into its own shocks s(z). With f the run's proxy,
+another product's loss is
+
+    AC0' - f(s'(z)) / (1 + i') + gap(z).
+
+The proxy thus says what other shocks do. The gap is what other values do, and any error of the proxy between the
+two shocks. It is measured by valuing both products on the same random numbers, so that most of the noise cancels.
+A plane through the gaps near the boundary ranks the scenarios anew. If the SCR then moves far, so has the boundary,
+and the mean gap that is left there is measured too.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrlab.capital.scenarios import best_spread, draw, rank
+from scrlab.compute import Array, map_chunks, serial_blas
+from scrlab.products import Product
+from scrlab.proxies import Proxy
+from scrlab.sampling import sobol_scores, stream
+
+_SCENARIOS = 2**14
+_MOST_POINTS = 1024  # in a valuation; more pairs go to the same points
+_REACH = 4.8  # of the scores, as far as the proxy was fitted
+_FAR = 0.03  # of the distance from the mean loss to the SCR
+
+
+@serial_blas
+def scr_changes(
+    product: Product, proxy: Proxy, others: Sequence[Product], confidence: float, pairs: int, seed: int
+) -> list[float]:
+    """For each of the `others`, its SCR less that of `product`. Each takes two to four valuations of `pairs` pairs."""
+    count = min(pairs, _MOST_POINTS)
+    spread = best_spread(product, proxy.predict, confidence, stream(seed, "spread"), _SCENARIOS)
+    scores, weights = sobol_scores(_SCENARIOS, spread, stream(seed, "scenarios"), _REACH)
+    pricing_scores = sobol_scores(count, np.ones(len(spread)), stream(seed, "pricing"), _REACH)[0]
+    plane = np.column_stack([np.ones(len(scores)), scores])
+
+    def today(each: Product) -> float:
+        points, discounts = each.pricing_scenarios_at(pricing_scores)
+        return float(np.mean(discounts * each.value(points, pairs // count, stream(seed, "today")).value))
+
+    def valued(each: Product, points: Array, purpose: str) -> Array:
+        return -each.value(points, pairs // count, stream(seed, purpose)).value / (1 + each.one_year_rate)
+
+    def near(losses: Array, width: float) -> NDArray[np.intp]:
+        return draw(rank(losses, weights, confidence).boundary(width), count, stream(seed, "points"))
+
+    # These losses leave out AC0, which is the same in every scenario.
+    shocks = product.scenarios_at(scores)
+    losses = -proxy.predict(shocks) / (1 + product.one_year_rate)
+    mean, quantile, _ = rank(losses, weights, confidence).measures
+    rows, capital = near(losses, 1.0), today(product)
+    errors = valued(product, shocks[rows], "first") - losses[rows]
+
+    def change(number: int, _: int) -> float:
+        other = others[number]
+        moved = other.scenarios_at(scores)
+        guess = -proxy.predict(moved) / (1 + other.one_year_rate)
+        gaps = valued(other, moved[rows], "first") - guess[rows] - errors
+        fitted = plane @ np.linalg.lstsq(plane[rows], gaps)[0]
+        # Far from the boundary a plane means nothing, and could rank a mild year among the worst.
+        guess += np.clip(fitted, fitted[rows].min(), fitted[rows].max())
+        shift = rank(guess, weights, confidence).value_at_risk - quantile
+        if abs(shift) > _FAR * (quantile - mean):
+            again = near(guess, 0.3)
+            theirs = valued(other, moved[again], "second") - guess[again]
+            shift += np.mean(theirs - (valued(product, shocks[again], "second") - losses[again]))
+        return float(shift + today(other) - capital)
+
+    return list(map_chunks(change, len(others), 1, "Sensitivities"))

@@ -1,0 +1,106 @@
+"""Figures of what the SCR rests on."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from scrlab.capital import Sampled
+from scrlab.capital.market_backtest import Backtest
+from scrlab.money import UNIT, money_format
+from scrlab.plots.style import BLUE, GREY, INK, ORANGE, RED, SKY, panels, styled, thousands
+from scrlab.products.levels import EQUITY
+
+
+@styled
+def backtest_figure(tests: Mapping[str, Backtest]) -> Figure:
+    """History's one-year moves over the model's 99% band, with the standard formula's stresses."""
+    figure, all_axes = panels(len(tests), height=3.3)
+    keys: dict[str, Artist] = {}
+    for axes, (name, test) in zip(all_axes, tests.items(), strict=True):
+        low, high = test.band
+        keys["The model's 99% band"] = axes.axhspan(100 * low, 100 * high, color=SKY, alpha=0.3, linewidth=0)
+        for stress in test.stresses:
+            keys["Standard formula's stress"] = axes.axhline(100 * stress, color=ORANGE, linestyle="--")
+        if test.history:
+            moves = test.history.changes.to_timestamp(how="end")
+            outside = moves[~moves.between(low, high)]
+            keys["History"] = axes.plot(moves.index, 100 * moves, color=BLUE, linewidth=1)[0]
+            keys["Outside the band"] = axes.plot(outside.index, 100 * outside, "x", color=RED, markersize=4)[
+                0
+            ]
+            locator = AutoDateLocator(minticks=3, maxticks=6)
+            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+            axes.set_xlabel("End of the year")
+        else:
+            axes.text(0.5, 0.5, "No history to test it on", ha="center", transform=axes.transAxes)
+            axes.set_xticks([])
+        title = test.level.name[0].upper() + test.level.name[1:]
+        axes.set_title(f"{title}: {test.verdict.replace('fail', 'FAIL')}")
+        axes.set_ylabel("One-year return (%)" if name == EQUITY else "One-year change (percentage points)")
+        axes.use_sticky_edges = False
+        axes.margins(y=0.08)
+    figure.legend(list(keys.values()), list(keys), loc="outside upper center", ncols=len(keys))
+    return figure
+
+
+@styled
+def tornado_figure(
+    table: pd.DataFrame, scr: Sampled, calibration_range: tuple[float, float] | None, unit: str = UNIT
+) -> Figure:
+    """The SCR at either end of each parameter in a `Sensitivities.table`, under the two 95% ranges."""
+    ranges = {"95% interval of the simulation": scr.interval}
+    if calibration_range:
+        ranges["95% range of the calibration"] = calibration_range
+    figure, (axes,) = panels(1, height=1.3 + 0.27 * (len(table) + len(ranges)))
+    money = money_format(scr.value)
+
+    def label_ends(row: float, *ends: tuple[float, str]) -> None:
+        """Each text goes beyond the bar, on the side of its own SCR."""
+        (lowest, left), (highest, right) = sorted(ends)
+        places = ((left, min(lowest, scr.value), -4, "right"), (right, max(highest, scr.value), 4, "left"))
+        for text, at, shift, side in places:
+            text = text.replace("-", "\u2212")
+            axes.annotate(
+                text, (at, row), (shift, 0), textcoords="offset points", ha=side, va="center", size=8
+            )
+
+    for row, (low, high) in enumerate(ranges.values(), -len(ranges)):
+        axes.plot([low, high], [row - 0.4] * 2, "|-", color=INK)
+        label_ends(row - 0.4, (low, format(low, money)), (high, format(high, money)))
+    for row, each in enumerate(table.to_dict("records")):
+        ends = [(each[f"SCR at {end}"], format(each[end], ".3g")) for end in ("low", "high")]
+        span = [scr.value, each["SCR at low"], each["SCR at high"]]
+        style = {"color": BLUE} if each["basis"] == "estimated" else {"color": ORANGE, "hatch": "///"}
+        axes.barh(row, np.ptp(span), 0.65, min(span), edgecolor="white", linewidth=0, **style)  # type: ignore[arg-type]
+        label_ends(row, *ends)
+    axes.axvline(scr.value, color=GREY, linewidth=0.8)
+    rows = np.r_[np.arange(-len(ranges), 0) - 0.4, np.arange(len(table))]
+    axes.set_yticks(
+        rows,
+        [
+            *ranges,
+            *(f"{meaning} ({value:.3g})" for meaning, value in zip(table.meaning, table.value, strict=True)),
+        ],
+    )
+    axes.set(
+        xlabel=f"SCR ({unit}). A bar's ends show the parameter's value there",
+        ylim=(len(table) - 0.4, rows[0] - 0.7),
+    )
+    axes.set_title("What the SCR rests on")
+    axes.use_sticky_edges = False
+    axes.margins(x=0.14)
+    axes.grid(axis="y", visible=False)
+    thousands(axes.xaxis)
+    handles = [
+        Patch(color=BLUE, label="Estimated: over its 95% interval"),
+        Patch(facecolor=ORANGE, edgecolor="white", hatch="///", label="Assumed: over a trial range"),
+        Line2D([], [], color=GREY, linewidth=0.8, label=f"This run: {scr.value:{money}}"),
+    ]
+    figure.legend(handles=handles, loc="outside upper right", ncols=3)
+    return figure

@@ -1,0 +1,54 @@
+"""A run's warnings, in the order of their effect on its SCR."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scrlab.money import money_format
+
+LITTLE = 0.01  # of the SCR. A doubt about a parameter that moves it by less is only a note
+
+
+def rank_warnings(
+    concerns: Mapping[str, Mapping[str, Any]], summary: Mapping[str, Any]
+) -> tuple[list[str], list[str]]:
+    """The warnings and the notes, each with its size, from their texts and the `Concern.basis` of each.
+
+    Warnings whose effect cannot be measured follow the others, in the order in which they arose.
+    """
+    if "scr" not in summary:
+        return list(concerns), []
+    scr, measured, unmeasured, notes = abs(summary["scr"]["value"]), [], [], []
+    for text, basis in concerns.items():
+        effect, words = _effect(basis, summary)
+        if effect is None:
+            unmeasured.append(text)
+            continue
+        share = f" ({effect / scr:.1%})" if scr else ""
+        sized = f"{text} {words.format(f'{effect:{money_format(scr)}}{share}')}"
+        if "keys" in basis and effect < LITTLE * scr:
+            notes.append(sized)
+        else:
+            measured.append((effect, sized))
+    return [text for _, text in sorted(measured, key=lambda pair: -pair[0])] + unmeasured, notes
+
+
+def _effect(basis: Mapping[str, Any], summary: Mapping[str, Any]) -> tuple[float | None, str]:
+    """Its size, and a sentence with a place for that."""
+    scr, bars = summary["scr"], summary.get("sensitivities", {})
+    if "amount" in basis:
+        return basis["amount"], "The SCR may be off by {}."
+    if keys := [key for key in basis.get("keys", ()) if key in bars]:
+        effect = max(abs(bars[key][end] - scr["value"]) for key in keys for end in ("scr_low", "scr_high"))
+        return effect, "Over the range in the tornado chart, this moves the SCR by up to {}."
+    if contribution := summary.get("explanation", {}).get("contribution", {}).get(basis.get("factor")):
+        effect = contribution * (basis["times"] - 1)
+        return abs(
+            effect
+        ), f"At history's size, the SCR would be {'higher' if effect > 0 else 'lower'} by roughly {{}}."
+    if proxy := summary.get("proxies", {}).get(basis.get("proxy")):
+        if basis["proxy"] != scr["proxy"]:
+            return 0.0, f"The SCR is not read from this proxy, but from the {scr['proxy'].upper()}."
+        return proxy.get(
+            "boundary_rmse", proxy["validation_rmse"]
+        ), "Its error where it is tested for the SCR is {}."
+    return None, ""
