@@ -45,7 +45,7 @@ def curve_figure(market: GarchMarket, curve: SmithWilson, maturities: Array, rat
     """Today's `curve` beside a file's zero `rates`, and the shift that fits the `market` to it."""
     figure, (zero, shift) = panels(2)
     years = np.linspace(0, max(60, maturities.max()), 601)[1:]
-    zero.plot(maturities, 100 * rates, ".", color=INK, markersize=3, label="The file", zorder=3)
+    zero.plot(maturities, 100 * rates, ".", color=INK, markersize=3, label="Quoted", zorder=3)
     zero.plot(years, 100 * curve.zero_rate(years), color=SKY, linewidth=2.5, label="Smith-Wilson")
     zero.plot(
         years,
@@ -56,7 +56,8 @@ def curve_figure(market: GarchMarket, curve: SmithWilson, maturities: Array, rat
     )
     zero.axvline(curve.maturities[-1], color=GREY, linewidth=0.8, label="Last liquid point")
     zero.set(title="Today's zero rates", xlabel="Maturity (years)", ylabel="Rate (% a year)")
-    shift.plot(years, 100 * np.gradient(market.shift_integral(years), years), color=BLUE)
+    gap = np.log(market.unfitted_price(years) / curve.price(years))  # the displacement is no part of it
+    shift.plot(years, 100 * np.gradient(gap, years), color=BLUE)
     shift.set(
         title="The shift that fits the model to them", xlabel="Years from today", ylabel="Shift (% a year)"
     )

@@ -20,12 +20,19 @@ from scrlab.workflow.params import Params
 _EQUITY_PAIRS = 16_384
 
 
+def _levels(product: Any, points: Array) -> list[Level]:
+    """A contract that does not say what its shocks mean shows them as they are."""
+    if hasattr(product, "levels"):
+        return list(product.levels(points))
+    return [Level(f"the shock to {f.label}", f.name, 0.0, x, ".2f") for f, x in zip(product.factors, points.T, strict=True)]
+
+
 def factor_table(product: Any, scenarios: Array, evidence: Evidence) -> pd.DataFrame:
     """A row for each factor: where its size comes from, and what it does alone in a 1-in-200 year, either way."""
     rows = {}
     ends = np.quantile(scenarios, [(1 - BAND) / 2, (1 + BAND) / 2], axis=0)
     for factor, alone in zip(product.factors, np.eye(len(product.factors)), strict=True):
-        level = next(each for each in product.levels(ends * alone) if each.factor == factor.name)
+        level = next(each for each in _levels(product, ends * alone) if each.factor == factor.name)
         estimated = level.calibrated and level.series in evidence.estimated
         amounts = (format(amount, "z" + level.spec) for amount in (level.today, *level.later))
         rows[factor.name] = (level.name.rstrip(","), "estimated" if estimated else "assumed", *amounts)
@@ -35,13 +42,13 @@ def factor_table(product: Any, scenarios: Array, evidence: Evidence) -> pd.DataF
 
 def in_words(product: Any, points: Array) -> dict[str, str]:
     """What happens on average in these scenarios, by factor."""
-    levels = {level.factor: level for level in product.levels(points)}
+    levels = {level.factor: level for level in _levels(product, points)}
     return {f.name: levels[f.name].move_to(float(levels[f.name].later.mean())) for f in product.factors}
 
 
 def run_backtests(params: Params, product: Any, scenarios: Array, evidence: Evidence) -> dict[str, Backtest]:
     """Of those of the short rate, the 20-year rate and equity that the product has, in equally likely `scenarios`."""
-    levels: dict[str | None, Level] = {level.series: level for level in product.levels(scenarios)}
+    levels: dict[str | None, Level] = {level.series: level for level in _levels(product, scenarios)}
     holds_equity, regime = isinstance(product.market, GarchMarket), REGIMES[params.standard_formula.regime]
     if EQUITY not in levels:
         # The plan owns none in the first year, but the same model of equity values its guarantee.
