@@ -24,7 +24,15 @@ CONTENTS = {
     ],
     "Models and methods": [
         f"docs/{page}"
-        for page in ("model", "market_risk", "adaptive", "standard_formula", *STUDIES, "reproduction", "speed")
+        for page in (
+            "model",
+            "market_risk",
+            "adaptive",
+            "standard_formula",
+            *STUDIES,
+            "reproduction",
+            "speed",
+        )
     ],
     "The library": ["docs/architecture", "docs/own_product", *(f"api/{package}" for package in PACKAGES)],
 }

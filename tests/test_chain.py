@@ -10,6 +10,8 @@ import pytest
 
 from conftest import OWN_KERNEL, ROOT, scrlab, shared, summary_of
 from scrlab.workflow import load_params, run_method
+from scrlab.workflow.idle import idle_warning
+from scrlab.workflow.loading import flatten
 from scrlab.workflow.params import STAGES
 
 
@@ -82,16 +84,16 @@ def test_the_run_folder_keeps_the_contract(thesis):
     assert load_params(folder / "params.yaml") == load_params("thesis")
     assert f"{summary_of(folder)['scr.value']:,.0f}" in done.stdout
     assert re.findall(r"\w*Warning: .{23}", done.stderr) == [
-        "Warning: Discounted equity fails",
-        "Warning: The OLS proxy fails val",
         "Warning: The GAM proxy fails val",
+        "Warning: The OLS proxy fails val",
+        "Warning: Discounted equity fails",
     ]
 
 
 def test_the_report_is_self_contained_with_results_first_and_no_code(thesis):
     page = (thesis[0] / "report.html").read_text(encoding="utf-8")
     assert page.index(f"{summary_of(thesis[0])['scr.value']:,.0f}") < page.index("<section")
-    assert page.count("<img") == len(list(thesis[0].glob("figures/*.png"))) + 3  # those that also lead
+    assert page.count("<img") == len(list(thesis[0].glob("figures/*.png"))) + 4  # those that also lead
     assert not re.search(r'(src|href)="(?!data:|#)|<script|stage\.\w|\$', page)
     assert "<math" in page
 
@@ -101,6 +103,16 @@ def test_the_thesiss_failed_proxies_are_flagged_everywhere(thesis):
     assert summary_of(folder)["proxies.gam.validation"] == "fail"
     assert "by GAM (FAILS validation)" in done.stdout
     assert "by GAM (FAILS validation)" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_every_key_that_no_notebook_read_is_warned_of(thesis):
+    records = [json.loads(path.read_bytes()) for path in thesis[0].glob("stages/*.record.json")]
+    read, params = {key for record in records for key in record["basis"]["params"]}, load_params("thesis")
+    unread = {key: value for key, value in flatten(params.to_dict()) if key not in read}
+    numbers = {key: value + 1 for key, value in unread.items() if type(value) is int and "." in key}
+    warned = " ".join(idle_warning(load_params("thesis", numbers)))
+    assert len(numbers) > 20
+    assert [key for key in numbers if key not in warned] == []
 
 
 def test_the_library_repeats_the_thesis_run(thesis, published):
@@ -117,6 +129,7 @@ def test_plain_papermill_on_one_thread_gives_the_bits_of_the_library_on_all(cons
         "nested.scenarios": 4096,
         "nested.pairs": 72,
         "standard_formula.pairs": 16,
+        "sensitivities.pairs": 100,
     }
     for stage in STAGES:
         arguments = {"run_dir": "run"} | (
@@ -166,6 +179,8 @@ data:
 budget_pairs: 10000
 validation.pairs: 200
 standard_formula.pairs: 16
+sensitivities.pairs: 100
+adaptive.rounds: 1
 proxies.te.enabled: true
 """)
     done = scrlab("run", "euro.yaml", cwd=tmp_path)
@@ -173,7 +188,7 @@ proxies.te.enabled: true
     summary = summary_of(tmp_path / "outputs/euro")
     assert summary["calibration.cir.loglik"] == pytest.approx(14_658.71, abs=0.01)
     assert summary["calibration.hn_garch.loglik"] == pytest.approx(16_346.69, abs=0.01)
-    assert 0 < summary["scr.low"] < summary["scr.high"] < summary["ac0"]
+    assert 0 < summary["calibration_range.low"] < summary["scr.low"] < summary["scr.high"]
     assert summary["proxies.te.scr"] > 0
-    assert "do not identify a" in done.stderr
+    assert "There is no history of long yields" in done.stderr
     assert "<i>" not in (tmp_path / "outputs/euro/report.html").read_text(encoding="utf-8")

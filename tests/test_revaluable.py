@@ -26,7 +26,7 @@ from scrlab.products.stress import Stress
 from scrlab.sampling import sobol_scores
 from scrlab.studies.revaluable import designs, growth_runs, guarantee_table, three_asset_fund
 from scrlab.workflow import load_params
-from scrlab.workflow.contracts import idle_warning
+from scrlab.workflow.idle import idle_warning
 from scrlab.workflow.methods import run_method
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.revaluable import build

@@ -12,7 +12,7 @@ from scrlab import InputError
 from scrlab.models import TwoFactorMarket, TwoFactorVasicek, bond_test, equity_test, fit_smith_wilson
 from scrlab.sampling import sobol_scores
 from scrlab.workflow import build_product, load_params, restore_market, store_market
-from scrlab.workflow.contracts import idle_warning
+from scrlab.workflow.idle import idle_warning
 
 # Volatile, and far apart under P and Q, so that a mix-up of the measures shows. Today's rate is negative.
 RATES = TwoFactorVasicek(2.0, 0.3, 0.02, 0.0, 0.4, 0.06, 0.01, 0.04, 0.03, 0.02, -0.8, -0.02, 0.015)

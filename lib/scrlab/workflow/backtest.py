@@ -24,7 +24,10 @@ def _levels(product: Any, points: Array) -> list[Level]:
     """A contract that does not say what its shocks mean shows them as they are."""
     if hasattr(product, "levels"):
         return list(product.levels(points))
-    return [Level(f"the shock to {f.label}", f.name, 0.0, x, ".2f") for f, x in zip(product.factors, points.T, strict=True)]
+    return [
+        Level(f"the shock to {f.label}", f.name, 0.0, x, ".2f")
+        for f, x in zip(product.factors, points.T, strict=True)
+    ]
 
 
 def factor_table(product: Any, scenarios: Array, evidence: Evidence) -> pd.DataFrame:

@@ -13,59 +13,14 @@ from scrlab.models import GaussianMarket, GompertzMakeham
 from scrlab.products import Contract, DynamicLapses, Plan, Portfolio, UnitLinked
 from scrlab.workflow import cppi, participating, revaluable, two_factor_vasicek
 from scrlab.workflow.calibration import AnyMarket, load_market
-from scrlab.workflow.loading import flatten, load_params, resolve_params
+from scrlab.workflow.loading import resolve_params
 from scrlab.workflow.params import Params
-from scrlab.workflow.workspace import BUNDLE
 
 _AGES = 250  # the oldest age at the start, and the longest term after it
 # Keys under `product` that serve a portfolio whose file lacks the column.
 _SHARED = ("guarantee_rate", "equity_weight", "lapse_rate", "fund_fee", "loading", "admin_cost")
-_PLAN_ALONE = (
-    "policies",
-    "age",
-    "term",
-    "initial_payment",
-    "premium",
-    "deaths",
-    "death_probabilities",
-    "shock_variance",
-)
-_FILLED = (
-    "contract",
-    "study",
-    "money_unit",
-    "aim",
-    "market.rate_model",
-)  # their nulls follow from other keys
-_CHAIN = (
-    "conventions",
-    "method",
-    "budget_pairs",
-    "scenarios",
-    "adaptive",
-    "proxies",
-    "validation",
-    "nested",
-    "standard_formula",
-)
-_UNIT_LINKED = (*_CHAIN, "data.rates", "data.equity", "data.curve", "data.life_table", "market", "product")
-_GAUSSIAN_ALONE = ("market.vasicek", "market.lognormal")
-_TWO_FACTORS = ("data.yields", *(f"two_factor_vasicek.{key}" for key in ("starts", "bounds", "simulated")))
-_CIR_ALONE = (
-    *("data.rates", "factors.s1", "factors.s4"),
-    *(f"market.{key}" for key in ("cir", "displacement", "r0", "price_of_risk")),
-)
-# The groups of keys that a contract uses, and then those of their keys that it does not.
-_USES = {
-    "plan": (_UNIT_LINKED, _GAUSSIAN_ALONE),
-    "portfolio": (
-        (*_UNIT_LINKED, "portfolio", "factors", "data.female_life_table"),
-        (*_GAUSSIAN_ALONE, *(f"product.{key}" for key in _PLAN_ALONE)),
-    ),
-    "external": (("external", "proxies", "validation"), ("validation.pairs", "validation.points")),
-}
-# Each has the groups of `KEYS` that it uses, and `check(params)`. Those of contracts also have `FACTOR_NAMES` and
-# `build(params, market)`.
+# Each has the groups of `KEYS` that it uses, `idle(params)` and `check(params)`. Those of contracts also have
+# `FACTOR_NAMES` and `build(params, market)`.
 STUDY_MODULES: dict[str, Any] = {
     "participating": participating,
     "revaluable": revaluable,
@@ -83,40 +38,6 @@ def factor_names(params: Params) -> tuple[str, ...]:
     if params.contract in STUDY_MODULES:
         return STUDY_MODULES[params.contract].FACTOR_NAMES
     return params.factors.use if params.contract == "portfolio" else UnitLinked.FACTOR_NAMES
-
-
-def _changed(params: Params, *baselines: Params) -> list[str]:
-    """The keys that are not at their defaults, nor as in any of the `baselines`."""
-    usual = [dict(flatten(each.to_dict())) for each in (resolve_params([]), *baselines)]
-    return [key for key, value in flatten(params.to_dict()) if all(str(value) != str(u[key]) for u in usual)]
-
-
-def idle_warning(params: Params) -> list[str]:
-    """A warning, or none, of keys that were changed though the run makes no use of them."""
-    name = params.study or params.contract
-    used, unused = _USES.get(name) or ((*STUDY_MODULES[name].KEYS, *(() if params.study else _CHAIN)), ())
-    if name in ("plan", "portfolio") and params.market.rate_model == "two_factor_vasicek":
-        used, unused = used + _TWO_FACTORS, unused + _CIR_ALONE
-    if not params.data.curve.file:
-        unused += ("data.curve", "market.curve")
-    if name == "plan":
-        unused += ("product.death_probabilities" if params.data.life_table.file else "product.age",)
-    if name == "portfolio" and params.data.life_table.file:
-        unused += ("portfolio.gompertz_makeham",)
-
-    def among(key: str, groups: tuple[str, ...]) -> bool:
-        return f"{key}.".startswith(tuple(f"{group}." for group in groups))
-
-    # A study's preset may serve its chain too.
-    changed = (
-        _changed(params, load_params(BUNDLE / "params" / f"{name}.yaml"))
-        if params.study
-        else _changed(params)
-    )
-    used += ("seed", "confidence", *_FILLED)
-    idle = ", ".join(key for key in changed if not among(key, used) or among(key, unused))
-    which = "study" if params.study else "contract"
-    return [f"This run, with {which}: {name}, makes no use of {idle}."] if idle else []
 
 
 def build_plan(params: Params) -> Plan:

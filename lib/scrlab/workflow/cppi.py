@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from scrlab.errors import InputError, ScrlabWarning
 from scrlab.inputs import load_equity
 from scrlab.models.kou import Kou
 from scrlab.products.cppi import Cppi, Schedule
-from scrlab.workflow.sections import Section, within
+from scrlab.workflow.sections import Idle, Section, within
 
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
@@ -79,6 +80,11 @@ class CppiParams(Section):
     @property
     def schedule(self) -> Schedule:
         return Schedule.every(self.step, self.horizon)
+
+
+def idle(params: "Params") -> Iterator[Idle]:
+    """Every key serves the study."""
+    yield from ()
 
 
 def check(params: "Params") -> None:

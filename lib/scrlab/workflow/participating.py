@@ -1,5 +1,6 @@
 """The parameters of the preset participating, and the contract that they describe."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -10,7 +11,7 @@ from scrlab.errors import InputError, warn
 from scrlab.models import GaussianMarket
 from scrlab.products.participating import Participating, Terms, implied_mix
 from scrlab.products.stress import AssetMix
-from scrlab.workflow.sections import Section, Share, within
+from scrlab.workflow.sections import Idle, Section, Share, keys_under, within
 
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
@@ -106,6 +107,17 @@ class ParticipatingParams(Section):
     rivals: RivalParams
     sensitivities: SensitivityParams
     tail: TailParams
+
+
+def idle(params: "Params") -> Iterator[Idle]:
+    assets = params.participating.assets
+    if not params.study:
+        of_study = keys_under("participating", "grid nested budget lsm rivals sensitivities tail")
+        yield Idle("study is not set", of_study)
+    if params.study or not params.standard_formula.enabled:
+        yield Idle("No standard formula is computed", ["participating.assets"])
+    if assets.equity_share is not None:
+        yield Idle("participating.assets.equity_share is set", ["participating.assets.equity_volatility"])
 
 
 def check(params: "Params") -> None:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from scrlab.models import GaussianMarket, GompertzMakeham
 from scrlab.products.endowment import Endowment
 from scrlab.products.revaluable import Experience, Revaluable
 from scrlab.products.stress import AssetMix
-from scrlab.workflow.sections import Section, Share, within
+from scrlab.workflow.sections import Idle, Section, Share, keys_under, within
 
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
@@ -151,6 +152,16 @@ def build(params: "Params", market: GaussianMarket) -> Revaluable:
     given, (policy, experience) = params.revaluable, _bases(params)
     mix = AssetMix(given.assets.equity, given.assets.bonds, given.assets.bond_maturity)
     return Revaluable(policy, given.policies, given.capital, experience, market, mix)
+
+
+def idle(params: "Params") -> Iterator[Idle]:
+    if not params.study:
+        three_assets = "cash_rate bond_drift bond_volatility equity_drift equity_volatility correlation"
+        yield Idle("study is not set", ["revaluable.study", *keys_under("revaluable.assets", three_assets)])
+        if not params.standard_formula.enabled:
+            yield Idle("standard_formula.enabled is false", ["revaluable.assets"])
+    if params.data.life_table.file:
+        yield Idle("data.life_table.file is set", keys_under("revaluable.mortality", "a b c"))
 
 
 def check(params: "Params") -> None:

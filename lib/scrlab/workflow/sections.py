@@ -1,11 +1,12 @@
 """What parameters are made of: numbers with a range, and groups of keys that can tell which were read."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -38,6 +39,18 @@ def _iso_date(value: Any) -> date:
 
 Share = Annotated[float, within(0, 1)]
 Day = Annotated[date, BeforeValidator(_iso_date)]
+
+
+class Idle(NamedTuple):
+    """Keys, or groups of keys, that do nothing in a run. The reason opens a sentence."""
+
+    reason: str
+    keys: Sequence[str]
+
+
+def keys_under(group: str, names: str) -> list[str]:
+    """The dotted keys of `names`, which are parted by spaces."""
+    return [f"{group}.{name}" for name in names.split()]
 
 
 class Section(BaseModel):

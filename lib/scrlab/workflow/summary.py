@@ -6,7 +6,7 @@ from typing import Any
 from scrlab import __version__
 from scrlab.money import headline_format, money_format
 from scrlab.workflow.concerns import rank_warnings
-from scrlab.workflow.contracts import idle_warning
+from scrlab.workflow.idle import idle_warning
 from scrlab.workflow.params import Params
 from scrlab.workflow.run_folder import RunFolder
 from scrlab.workflow.solvency import solvency_record, solvency_words

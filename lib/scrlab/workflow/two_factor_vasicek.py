@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -15,7 +16,7 @@ from scrlab.inputs.cash_flows import MAX_CASH_FLOWS, read_cash_flows
 from scrlab.inputs.yields import MAX_MATURITIES, MIN_MATURITIES, YieldHistory, load_yields
 from scrlab.models.two_factor_vasicek import TwoFactorVasicek
 from scrlab.models.yield_fit import FULL_CORRELATION, Bounds
-from scrlab.workflow.sections import Day, FileParams, Section, within
+from scrlab.workflow.sections import Day, FileParams, Idle, Section, within
 
 if TYPE_CHECKING:
     from scrlab.workflow.params import Params
@@ -158,6 +159,11 @@ class TwoFactorParams(Section):
     cash_flows: CashFlowParams
     history: HistoryParams
     tests: TrialParams
+
+
+def idle(params: "Params") -> Iterator[Idle]:
+    if params.two_factor_vasicek.cash_flows.file:
+        yield Idle("two_factor_vasicek.cash_flows.file is set", ["two_factor_vasicek.cash_flows.schedule"])
 
 
 def check(params: "Params") -> None:

@@ -1,0 +1,155 @@
+"""Change each key in turn: it must move a figure or be warned of, and never both."""
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from conftest import ROOT
+from scrlab import InputError
+from scrlab.workflow import build_product, load_market, load_params, standard_formula_of
+from scrlab.workflow.idle import idle_warning
+from scrlab.workflow.loading import flatten
+from scrlab.workflow.workspace import presets
+
+pytestmark = pytest.mark.filterwarnings("ignore::scrlab.ScrlabWarning")
+
+# These shape the method, and no product. The chain's tests hold them to the keys that its notebooks read.
+METHOD = "format_version seed contract study money_unit method budget_pairs scenarios confidence aim adaptive"
+METHOD = tuple(f"{METHOD} proxies validation nested sensitivities standard_formula.enabled".split())
+CHOICES = {
+    "law": "uniform",
+    "deaths": "binomial",
+    "regime": "2027",
+    "rate_fit": "likelihood",
+    "unit": "percent",
+}
+CHOICES |= {"date_order": "dmy", "quotes": "zero", "compounding": "continuous", "maturities": [1, 2, 3]}
+
+
+def other_values(key, value):
+    """Candidates, of which the first that is valid serves. Files and dates have tests of their own."""
+    if (name := key.rpartition(".")[2]) in CHOICES:
+        return [CHOICES[name]]
+    if isinstance(value, list):
+        return [value[::-1]] if value != value[::-1] else []
+    if isinstance(value, int):
+        return [value - 1, value + 1]
+    if isinstance(value, float) and value:
+        return [0.9 * value, 1.1 * value, 1 + (value - 1) / 2]
+    return [] if isinstance(value, str) or name in ("file", "sheet", "column") else [0.011, -0.011, 0.9, 20]
+
+
+def changes(preset, base):
+    values = dict(flatten((params := load_params(preset, base)).to_dict()))
+    for key, value in values.items():
+        group, *rest = key.split(".")
+        section = getattr(params, group)
+        for other in (
+            () if f"{key}.".startswith(tuple(f"{name}." for name in METHOD)) else other_values(key, value)
+        ):
+            try:
+                if rest:
+                    section.with_value(".".join(rest), other)  # far quicker than a whole load, where it fails
+                yield key, load_params(preset, base | {key: other})
+                break
+            except (InputError, ValidationError):
+                continue
+
+
+def figures(params, market):
+    product = build_product(params, market)
+    scenarios = product.scenarios_at(np.random.default_rng(1).normal(0, 2, (40, len(product.factors))))
+    record = standard_formula_of(product, params).record
+    return [
+        scenarios.tolist(),
+        product.value(scenarios, 1, 1).value.tolist(),
+        record,
+        product.initial_capital(8, 1),
+    ]
+
+
+def disagreements(preset, base):
+    base = base | {"standard_formula.pairs": 16}
+    params, found = load_params(preset, base), []
+    before = figures(params, market := load_market(params))
+    foreign = set()
+    for key, changed in changes(preset, base):
+        warned = "".join(text for text in idle_warning(changed) if key in text)
+        if warned.startswith("The contract is") and (group := key.split(".")[0]) not in (
+            "market",
+            "product",
+            "data",
+        ):
+            if group in foreign:
+                continue  # one key speaks for another contract's whole section
+            foreign.add(group)
+        same_market = (changed.market, changed.data) == (params.market, params.data)
+        try:
+            moved = figures(changed, market if same_market else load_market(changed)) != before
+        except InputError:
+            continue
+        if moved == bool(warned):
+            found.append(
+                f"{key} {'moves a figure, yet is warned of' if moved else 'does nothing in silence'}"
+            )
+    return found
+
+
+@pytest.mark.accuracy
+@pytest.mark.parametrize(
+    ("preset", "base"),
+    [
+        ("default", {}),
+        ("consistent", {}),
+        ("thesis", {}),
+        ("portfolio", {}),
+        ("portfolio", {"factors.use": ["s2", "s4", "s6"], "portfolio.dynamic_lapses.slope": 0}),
+        ("participating", {}),
+        ("revaluable", {}),
+    ],
+)
+def test_a_key_moves_a_figure_or_is_warned_of(preset, base):
+    assert disagreements(preset, base) == []
+
+
+@pytest.mark.parametrize("preset", sorted(presets(True)))
+def test_no_preset_warns_of_its_own_keys(preset):
+    assert idle_warning(load_params(preset)) == []
+
+
+def test_the_euro_example_uses_its_keys_for_either_contract():
+    for changed in ({}, {"contract": "portfolio"}, {"data.yields.file": "ecb.csv"}):
+        assert idle_warning(load_params(ROOT / "params/examples/euro.yaml", changed)) == []
+
+
+@pytest.mark.parametrize(
+    ("preset", "changed", "reason"),
+    [
+        ("portfolio", {"factors.s6.limit": 0.1}, "A lognormal shock is not cut off"),
+        ("portfolio", {"factors.use": ["s1"], "factors.s7.sd": 0.1}, "s7 is not in factors.use"),
+        ("participating", {"participating.lsm.repeats": 3}, "study is not set"),
+        ("revaluable", {"revaluable.assets.bond_drift": 0.01}, "study is not set"),
+        ("consistent", {"market.equity_drift": 0.08}, "Equity earns the short rate"),
+        ("consistent", {"market.curve.ufr": 0.04}, "No curve is read"),
+        ("default", {"nested.pairs": 72}, "nested.enabled is false"),
+        ("thesis", {"adaptive.rounds": 2}, "The method is not adaptive"),
+        ("external", {"sensitivities.pairs": 200}, "The contract is external"),
+        ("cppi", {"budget_pairs": 2000}, "The study is cppi"),
+    ],
+)
+def test_the_warning_names_the_key_and_the_reason(preset, changed, reason):
+    (text,) = idle_warning(load_params(preset, changed))
+    assert text.startswith(reason)
+    assert text.endswith(f"makes no use of {list(changed)[-1]}.")
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {"market.curve.ufr": 0.04, "data.curve.end": "2006-12-31", "data.yields.start": "1995-01-01"},
+        {"factors.s2.sd": 0.2, "market.equity_drift": 0.08, "sensitivities.pairs": 200},
+        {"method": "thesis", "confidence": 0.99, "aim": None},
+    ],
+)
+def test_keys_that_the_default_uses_are_not_warned_of(changed):
+    assert idle_warning(load_params("default", changed)) == []
