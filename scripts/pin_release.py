@@ -89,7 +89,9 @@ def members(cls):
                 if isinstance(member, classmethod | staticmethod):
                     found[name] = signature(getattr(cls, name))
                 else:
-                    is_method = inspect.isfunction(member) and name not in inspect.get_annotations(base)
+                    is_method = inspect.isfunction(
+                        inspect.unwrap(member)
+                    ) and name not in inspect.get_annotations(base)
                     found[name] = signature(member, skip=1) if is_method else "value"
     return found
 

@@ -106,9 +106,13 @@ def test_the_thesiss_failed_proxies_are_flagged_everywhere(thesis):
 
 
 def test_every_key_that_no_notebook_read_is_warned_of(thesis):
-    records = [json.loads(path.read_bytes()) for path in thesis[0].glob("stages/*.record.json")]
+    """The last notebook copies all parameters for its sensitivities, so its own groups are taken as read."""
+    records = [json.loads(path.read_bytes()) for path in thesis[0].glob("stages/0[1-4]*.record.json")]
+    last = ("standard_formula", "sensitivities")
     read, params = {key for record in records for key in record["basis"]["params"]}, load_params("thesis")
-    unread = {key: value for key, value in flatten(params.to_dict()) if key not in read}
+    unread = {
+        key: value for key, value in flatten(params.to_dict()) if key not in read and not key.startswith(last)
+    }
     numbers = {key: value + 1 for key, value in unread.items() if type(value) is int and "." in key}
     warned = " ".join(idle_warning(load_params("thesis", numbers)))
     assert len(numbers) > 20

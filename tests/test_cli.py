@@ -22,7 +22,7 @@ def test_value_agrees_with_the_independent_nested_values(tmp_path, preset, conve
 
 
 def test_value_reads_factors_by_name_and_warns_on_stderr(tmp_path):
-    (tmp_path / "p.csv").write_text("id,s4,s3,s2,s1\nbase,0,0,0,0\nlapse,0,0.5,0,0\n")
+    (tmp_path / "p.csv").write_text("id,s4,s3,s2,s1\nbase,0,0,0,0\nlow rates,0,0.5,0,-2\n")
     done = scrlab(
         "value",
         "default",

@@ -213,7 +213,9 @@ def test_a_stored_run_is_summarised_as_it_was(home, run):
     stored = folder.read_json("summary.json")
     assert result_rows(stored)[0][1] == f"{stored['scr']['value']:,.0f}"
     del stored["format_version"], stored["scrlab_version"]
-    assert part(summarise(folder, load_params(folder.path / "params.yaml")), stored) == dict(flatten(stored))
+    today = summarise(folder, load_params(folder.path / "params.yaml"))
+    today["warnings"] = [text for text in today["warnings"] if "makes no use of" not in text]  # these are new
+    assert part(today, stored) == dict(flatten(stored))
 
 
 def test_exported_proxies_predict_as_they_did(release, home):
