@@ -1,7 +1,7 @@
 # Every target builds .venv from requirements.lock first, if it is missing or out of date.
 PYTHON ?= python3
 PARAMS ?= default
-STUDIES ?= participating revaluable cppi two_factor_vasicek
+STUDIES ?= participating revaluable cppi two_factor_vasicek lifelib
 BIN := .venv/bin
 
 .PHONY: run test lint lab notebooks studies course site accuracy bench lock

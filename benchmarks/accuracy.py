@@ -8,7 +8,8 @@ from typing import Any
 
 from scrlab.capital import nested_scr
 from scrlab.sampling import stream
-from scrlab.workflow import load_params, load_product, run_method, score
+from scrlab.studies.accuracy.scores import score
+from scrlab.workflow import load_params, load_product, run_method
 
 BUDGET = 50_000
 PLANS: dict[str, dict[str, Any]] = {

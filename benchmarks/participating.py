@@ -9,9 +9,9 @@ import numpy as np
 
 from measure import Row, best_of, faster, on_threads
 from scrlab.capital import value_at_risk
-from scrlab.capital.nested_bias import Split
-from scrlab.products.participating_grid import Grid
-from scrlab.studies.participating import Yardstick, nested
+from scrlab.studies.participating.grid import Grid
+from scrlab.studies.participating.nested_bias import Split
+from scrlab.studies.participating.tables import Yardstick, nested
 from scrlab.workflow import load_params, load_product
 
 PARAMS = load_params("participating")

@@ -9,7 +9,7 @@
 
 format_version: 1
 seed: 2015                # every random number follows from it
-contract: null            # plan, portfolio, participating, revaluable or external. null: by the files named, or plan
+contract: null            # plan, portfolio, own, external, participating or revaluable. null: by the files named, or plan
 study: null               # participating, revaluable, cppi or two_factor_vasicek: that notebook, in place of the five
 money_unit: null          # a label only. null: thousand euro, or for your own files "currency units"
 conventions: consistent   # consistent: free of arbitrage. published: as the thesis computed (docs/model.md)
@@ -162,6 +162,15 @@ external:                 # another system's valuations (docs/external.md). With
   factors: null           # null: the columns of numbers that both files have, but for row numbers
   ac0: null               # own funds today. null: their mean in a year, discounted
   one_year_rate: 0        # i in loss = AC0 - AC1 / (1 + i); 0 if the values are discounted already
+  # For `scrlab ask`, which takes the factors from scenarios above, or else from these:
+  distributions: {}       # a line for each factor, such as   equity: norm(0.04, 0.2)   with a name of scipy.stats
+  correlations: []        # of their normal scores: pairs such as [equity, rate, 0.3], with 0 for the others
+  answers: null           # the answers.json that `scrlab tell` keeps. `scrlab ask` sets it
+
+own:                      # your own model (docs/own_product.md). `scrlab run book.py` sets the file
+  file: null              # a Python file that defines model(**terms). It is run as code
+  terms: {}               # the arguments of model, such as   lives: 2000
+  spreads: {}             # such as   equity: 1.25   which multiplies that factor's normal score
 
 proxies:
   headline: best          # whose SCR is reported: ols, gam, te, or best (the least error near the quantile)

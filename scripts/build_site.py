@@ -11,16 +11,29 @@ from pathlib import Path
 
 from sphinx.cmd.build import build_main
 
-from scrlab.workflow.params import STUDIES
+from scrlab import moved
+from scrlab.workflow.catalogue import STUDIES
 
 ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("workflow", "capital", "proxies", "products", "models", "sampling", "inputs", "plots", "studies")
+PACKAGES = (
+    "workflow",
+    "capital",
+    "proxies",
+    "products",
+    "models",
+    "sampling",
+    "inputs",
+    "plots",
+    "studies",
+    "course",
+)
 CONTENTS = {
     "The analysis": ["notebooks/0*", "notebooks/external/*"],
     "Course": ["notebooks/course/*", "docs/glossary"],
     "Studies": ["notebooks/studies/*"],
     "Using scrlab": [
-        f"docs/{page}" for page in ("running", "parameters", "files", "portfolio", "external", "sweeps")
+        f"docs/{page}"
+        for page in ("running", "parameters", "files", "own_product", "portfolio", "external", "sweeps")
     ],
     "Models and methods": [
         f"docs/{page}"
@@ -34,7 +47,7 @@ CONTENTS = {
             "speed",
         )
     ],
-    "The library": ["docs/architecture", "docs/own_product", *(f"api/{package}" for package in PACKAGES)],
+    "The library": ["docs/architecture", "api/scrlab", *(f"api/{package}" for package in PACKAGES)],
 }
 
 
@@ -51,16 +64,20 @@ def gather(source: Path) -> None:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     (source / "index.md").write_text(readme + "".join(contents), encoding="utf-8")
     (source / "api").mkdir()
+    (source / "api/scrlab.rst").write_text(f"scrlab\n{'=' * 60}\n\n.. automodule:: scrlab\n")
     for package in PACKAGES:
         (source / f"api/{package}.rst").write_text("".join(reference(package)))
 
 
 def reference(package: str) -> Iterator[str]:
-    """A package, and then those of its modules that have public names of their own."""
-    yield f"scrlab.{package}\n{'=' * 60}\n\n.. automodule:: scrlab.{package}\n\n"
-    for path in sorted(ROOT.glob(f"lib/scrlab/{package}/[!_]*.py")):
+    """A package, and then those modules of the studies that have public names of their own."""
+    yield f"scrlab.{package}\n{'=' * 60}\n\n.. automodule:: scrlab.{package}\n"
+    elsewhere = moved.names_of(f"scrlab.{package}") + ["Model"] * (package == "products")
+    yield f"   :exclude-members: {', '.join(elsewhere)}\n\n" if elsewhere else "\n"
+    folder = ROOT / "lib/scrlab" / package
+    for path in sorted(folder.rglob("*.py")) if package == "studies" else ():
         if "\n__all__" in path.read_text(encoding="utf-8"):
-            name = f"scrlab.{package}.{path.stem}"
+            name = ".".join(path.relative_to(ROOT / "lib").with_suffix("").parts).removesuffix(".__init__")
             yield f"{name}\n{'-' * 60}\n\n.. automodule:: {name}\n\n"
 
 

@@ -10,9 +10,9 @@ import pytest
 
 from conftest import OWN_KERNEL, ROOT, scrlab, shared, summary_of
 from scrlab.workflow import load_params, run_method
+from scrlab.workflow.catalogue import STAGES
 from scrlab.workflow.idle import idle_warning
 from scrlab.workflow.loading import flatten
-from scrlab.workflow.params import STAGES
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,8 @@ import pytest
 
 from conftest import ROOT, scrlab
 from scrlab import InputError
-from scrlab.workflow import explore, knobs
+from scrlab.course import sliders as knobs
+from scrlab.course.sliders import explore
 from test_notebooks import nbval
 
 LESSONS = sorted(ROOT.glob("notebooks/course/*.ipynb"))

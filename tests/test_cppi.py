@@ -12,8 +12,14 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from conftest import scrlab, shared, summary_of
-from scrlab.capital.gap_backtest import backtest, sample_path
-from scrlab.capital.gap_risk import (
+from scrlab.errors import InputError, ScrlabWarning
+from scrlab.inputs import Source, load_equity
+from scrlab.plots import to_png
+from scrlab.studies import cppi as cppi_study
+from scrlab.studies.cppi import plots
+from scrlab.studies.cppi import printed as cppi_printed
+from scrlab.studies.cppi.gap_backtest import backtest, sample_path
+from scrlab.studies.cppi.gap_risk import (
     breach_in_step,
     breach_within,
     continuous_breach,
@@ -22,15 +28,9 @@ from scrlab.capital.gap_risk import (
     step_moments,
     unrebalanced_quantile,
 )
-from scrlab.capital.gap_simulation import buy_and_hold_risk, count_breaches, cushion_risk, tilted_breach
-from scrlab.errors import InputError, ScrlabWarning
-from scrlab.inputs import Source, load_equity
-from scrlab.models.kou import Kou, fit_kou
-from scrlab.plots import cppi as plots
-from scrlab.plots import to_png
-from scrlab.products.cppi import Cppi, Schedule
-from scrlab.studies import cppi as cppi_study
-from scrlab.studies import cppi_printed
+from scrlab.studies.cppi.gap_simulation import buy_and_hold_risk, count_breaches, cushion_risk, tilted_breach
+from scrlab.studies.cppi.kou import Kou, fit_kou
+from scrlab.studies.cppi.strategy import Cppi, Schedule
 from scrlab.workflow import load_params
 from scrlab.workflow.preflight import check_recipe
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from scrlab import InputError
-from scrlab.sampling.discrepancy import star_discrepancy
+from scrlab.course.discrepancy import star_discrepancy
 
 
 def test_in_one_dimension_it_is_kolmogorovs_statistic():

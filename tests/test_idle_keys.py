@@ -1,6 +1,7 @@
 """Change each key in turn: it must move a figure or be warned of, and never both."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
@@ -50,7 +51,8 @@ def changes(preset, base):
             try:
                 if rest:
                     section.with_value(".".join(rest), other)  # far quicker than a whole load, where it fails
-                yield key, load_params(preset, base | {key: other})
+                if (changed := load_params(preset, base | {key: other})) != params:  # some lists are sorted
+                    yield key, changed
                 break
             except (InputError, ValidationError):
                 continue
@@ -59,19 +61,14 @@ def changes(preset, base):
 def figures(params, market):
     product = build_product(params, market)
     scenarios = product.scenarios_at(np.random.default_rng(1).normal(0, 2, (40, len(product.factors))))
-    record = standard_formula_of(product, params).record
-    return [
-        scenarios.tolist(),
-        product.value(scenarios, 1, 1).value.tolist(),
-        record,
-        product.initial_capital(8, 1),
-    ]
+    yield scenarios.tolist(), product.value(scenarios, 1, 1).value.tolist(), product.initial_capital(8, 1)
+    yield standard_formula_of(product, params).record
 
 
 def disagreements(preset, base):
     base = base | {"standard_formula.pairs": 16}
     params, found = load_params(preset, base), []
-    before = figures(params, market := load_market(params))
+    before = list(figures(params, market := load_market(params)))
     foreign = set()
     for key, changed in changes(preset, base):
         warned = "".join(text for text in idle_warning(changed) if key in text)
@@ -85,7 +82,8 @@ def disagreements(preset, base):
             foreign.add(group)
         same_market = (changed.market, changed.data) == (params.market, params.data)
         try:
-            moved = figures(changed, market if same_market else load_market(changed)) != before
+            after = figures(changed, market if same_market else load_market(changed))
+            moved = any(new != old for new, old in zip(after, before, strict=True))
         except InputError:
             continue
         if moved == bool(warned):
@@ -108,7 +106,11 @@ def disagreements(preset, base):
         ("revaluable", {}),
     ],
 )
-def test_a_key_moves_a_figure_or_is_warned_of(preset, base):
+def test_a_key_moves_a_figure_or_is_warned_of(preset, base, tmp_path):
+    if preset == "portfolio":  # a few of its model points serve, and are far quicker
+        few = pd.read_csv(load_params(preset).portfolio.file, comment="#").iloc[::25]
+        few.to_csv(tmp_path / "few.csv", index=False)
+        base = base | {"portfolio.file": tmp_path / "few.csv"}
     assert disagreements(preset, base) == []
 
 

@@ -15,9 +15,10 @@ from conftest import shared
 from scrlab import InputError, ScrlabWarning
 from scrlab.capital import REGIMES, sobol_scenarios
 from scrlab.capital.market_backtest import Backtest, stressed_moves
-from scrlab.models import CIR, LongRateMarket, Paths, TwoFactorMarket, Vasicek, bond_test, equity_test
+from scrlab.models import CIR, LongRateMarket, Paths, Vasicek, bond_test, equity_test
 from scrlab.models.moves import Moves, one_year_moves
 from scrlab.products.levels import LONG_RATE, Level
+from scrlab.studies.two_factor_vasicek.market import TwoFactorMarket
 from scrlab.workflow import (
     backtest_warnings,
     build_market,
@@ -26,12 +27,12 @@ from scrlab.workflow import (
     calibrate_rates,
     factor_table,
     gather_evidence,
-    in_words,
     load_params,
     restore_market,
     run_backtests,
     store_market,
 )
+from scrlab.workflow.backtest import in_words
 from test_two_factor_market import CURVE, RATES
 
 quietly = pytest.mark.filterwarnings("ignore::scrlab.ScrlabWarning")

@@ -6,7 +6,7 @@ from scipy import stats
 
 from scrlab import InputError
 from scrlab.capital import nested_scr, value_at_risk
-from scrlab.products.maturity_guarantee import MaturityGuarantee
+from scrlab.course.maturity_guarantee import MaturityGuarantee
 from scrlab.workflow import load_params, run_method
 
 POLICY = MaturityGuarantee(guarantee_rate=0.01)

@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from conftest import OWN_KERNEL, ROOT, scrlab
-from scrlab.workflow.params import STUDIES
+from scrlab.workflow.catalogue import STUDIES
 from scrlab.workflow.workspace import init_workspace
 
 NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
@@ -30,7 +30,7 @@ def test_the_notebooks_print_what_is_stored_in_them(tmp_path):
     assert f"{sum(cell['cell_type'] == 'code' for cell in cells)} passed" in done.stdout
 
 
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("study", [*STUDIES, "lifelib"])
 def test_a_study_prints_what_is_stored_in_it(tmp_path, study):
     done = nbval(tmp_path, f"studies/{study}.ipynb")
     assert done.returncode == 0, f"{done.stdout}\nIf the change is meant, run `make studies`."
@@ -77,6 +77,10 @@ def test_a_stored_notebook_is_executed_small_and_fully_compared(path):
     code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
     assert [cell["metadata"].get("tags") for cell in code] == [["parameters"]] + [None] * (len(code) - 1)
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
-    assert {output["output_type"] for cell in code for output in cell["outputs"]} == {"display_data"}
+    assert {output["output_type"] for cell in code for output in cell["outputs"]} <= {
+        "display_data",
+        "execute_result",
+    }
+    assert any(cell["outputs"] for cell in code)
     assert "NBVAL" not in text
     assert len(text) < (700_000 if path.stem in STUDIES else 400_000)

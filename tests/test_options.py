@@ -8,11 +8,11 @@ import pytest
 from scipy import integrate, stats
 
 from scrlab import InputError, ScrlabWarning
+from scrlab.course.binomial import BinomialTree
+from scrlab.course.hn_option import heston_nandi_put
+from scrlab.course.longstaff_schwartz import fit_exercise_rule
 from scrlab.models import HestonNandi, Lognormal
-from scrlab.models.binomial import BinomialTree
 from scrlab.models.black_scholes import black_scholes_put, implied_volatility
-from scrlab.models.hn_option import heston_nandi_put
-from scrlab.proxies.longstaff_schwartz import fit_exercise_rule
 
 # Longstaff and Schwartz (2001), table 1: spot, volatility and finite-difference price, at a strike of 40, a rate
 # of 6%, and 50 exercise dates in one year.

@@ -21,16 +21,23 @@ from conftest import ROOT
 from plain_participating import close_year, liabilities, nested_losses
 from scrlab import InputError, ScrlabWarning
 from scrlab.capital import value_at_risk
-from scrlab.capital.bound import monotone_bound
-from scrlab.capital.nested_bias import ErrorModel, Split, exact_errors, inner_moments, jackknife, pilot_errors
-from scrlab.capital.quadrature import loss_law
-from scrlab.capital.tail import fit_tail, quantile_interval
 from scrlab.products import Stress
-from scrlab.products.participating_grid import Grid
-from scrlab.proxies.columns import regress
 from scrlab.studies import participating as study
-from scrlab.studies import participating_lsm as lsm
-from scrlab.studies.participating_printed import beside_printed
+from scrlab.studies.participating import lsm
+from scrlab.studies.participating.bound import monotone_bound
+from scrlab.studies.participating.columns import regress
+from scrlab.studies.participating.grid import Grid
+from scrlab.studies.participating.nested_bias import (
+    ErrorModel,
+    Split,
+    exact_errors,
+    inner_moments,
+    jackknife,
+    pilot_errors,
+)
+from scrlab.studies.participating.printed import beside_printed
+from scrlab.studies.participating.quadrature import loss_law
+from scrlab.studies.participating.tail import fit_tail, quantile_interval
 from scrlab.workflow import load_params, load_product
 from scrlab.workflow.methods import run_method
 from scrlab.workflow.preflight import check_recipe

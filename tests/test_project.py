@@ -1,9 +1,11 @@
 """The packaging files agree with each other, and the imports point one way."""
 
 import ast
+import graphlib
 import importlib
 import json
 import re
+import shutil
 import tomllib
 import types
 
@@ -12,10 +14,10 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from conftest import ROOT
+from conftest import ROOT, scrlab
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-LAYERS = ["sampling", "models", "products", "proxies", "capital", "plots", "workflow", "studies"]
+LAYERS = ["sampling", "models", "products", "proxies", "capital", "plots", "workflow", "studies", "course"]
 
 
 def requirements(lines):
@@ -41,22 +43,59 @@ def test_the_lock_file_pins_every_requirement_by_name_and_version_alone():
         assert {version in allowed for pinned, version in pins if pinned == name} == {True}, name
 
 
+def imports():
+    """For each module of the library, those of the library that it imports anywhere in its text."""
+    paths = {
+        ".".join(path.relative_to(ROOT / "lib").with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "lib/scrlab").rglob("*.py")
+    }
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, path
+                inner = (f"{node.module}.{each.name}" for each in node.names)
+                graph[name] |= {each if each in paths else node.module for each in inner} & paths.keys()
+            elif isinstance(node, ast.Import):
+                graph[name] |= {each.name for each in node.names} & paths.keys()
+    # The front door names its objects for the type checker alone, and imports them when they are asked for.
+    return graph | {"scrlab": graph["scrlab"] & {"scrlab.errors", "scrlab.moved"}}
+
+
 @pytest.mark.parametrize("package", [*LAYERS, "inputs"])
 def test_a_package_imports_only_those_below_it_and_has_all_its_public_names(package):
-    allowed = {
-        package,
-        "errors",
-        "compute",
-        "money",
-        *(LAYERS[: LAYERS.index(package)] if package in LAYERS else ()),
-    }
-    allowed |= {"inputs", "kernel"} if package in ("workflow", "studies") else set()
-    for path in (ROOT / "lib/scrlab" / package).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("scrlab."):
-                assert node.module.split(".")[1] in allowed, path
-    module = importlib.import_module(f"scrlab.{package}")
-    assert all(hasattr(module, name) for name in getattr(module, "__all__", ()))
+    allowed = {"", package, "errors", "compute", "money", "moved"}
+    allowed |= set(LAYERS[: LAYERS.index(package)] if package in LAYERS else ())
+    allowed |= {"inputs", "kernel"} if package in ("workflow", "studies", "course") else set()
+    for name, imported in imports().items():
+        if f"{name}.".startswith(f"scrlab.{package}."):
+            assert {f"{each}.".split(".")[1] for each in imported} <= allowed, name
+            module = importlib.import_module(name)
+            assert all(hasattr(module, each) for each in getattr(module, "__all__", ()))
+
+
+def test_no_imports_go_in_a_circle_and_no_study_needs_another():
+    graph = imports()
+    graphlib.TopologicalSorter(graph).prepare()
+    for name, imported in graph.items():
+        assert len(
+            {each.split(".")[2] for each in (name, *imported) if each.startswith("scrlab.studies.")}
+        ) <= (9 if name.startswith("scrlab.course") else 1), name
+
+
+def test_the_core_works_with_every_study_and_the_course_deleted(tmp_path):
+    shutil.copytree(ROOT / "lib", tmp_path / "lib", ignore=shutil.ignore_patterns("studies", "course"))
+    shutil.copytree(ROOT / "params", tmp_path / "params")
+    catalogue = tmp_path / "lib/scrlab/workflow/catalogue.py"
+    catalogue.write_text(re.sub(r'    "\w+": "scrlab\.studies\..*\n', "", catalogue.read_text()))
+    (tmp_path / "script.py").write_text(
+        "from scrlab.capital import *\nfrom scrlab.plots import *\nfrom scrlab.workflow import *\nimport scrlab\n"
+        "small = {'budget_pairs': 1000, 'scenarios': 8192, 'validation.pairs': 2, 'adaptive.rounds': 1}\n"
+        "small |= {'product.term': 3, 'sensitivities.enabled': False, 'standard_formula.pairs': 16}\n"
+        "print(scrlab.__file__, scrlab.run('consistent', small).scr.value > 0)"
+    )
+    done = scrlab(module="script", cwd=tmp_path, PYTHONPATH=str(tmp_path / "lib"))
+    assert done.stdout == f"{tmp_path / 'lib/scrlab/__init__.py'} True\n", done.stderr
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/**/*.ipynb")), ids=lambda path: path.stem)

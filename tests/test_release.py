@@ -20,13 +20,14 @@ from pin_release import commands, describe, figures
 from scrlab import cli
 from scrlab.capital import Checkpoints, LossModel, Scenarios, Valuations
 from scrlab.inputs import read_points
+from scrlab.moved import MOVED
 from scrlab.proxies import Proxy
 from scrlab.workflow import continue_run, load_params, load_proxy, method_risk, restore_market, store_market
 from scrlab.workflow.loading import flatten
-from scrlab.workflow.run_folder import RunFolder
+from scrlab.workflow.run.run_folder import RunFolder
 from scrlab.workflow.summary import result_rows, summarise
-from scrlab.workflow.sweep import SweepFolder
-from scrlab.workflow.sweep_file import load_sweep
+from scrlab.workflow.sweep.cases import SweepFolder
+from scrlab.workflow.sweep.file import load_sweep
 from scrlab.workflow.workspace import BUNDLE, presets
 
 each_run = pytest.mark.parametrize("run", ["adaptive", "thesis"])
@@ -106,12 +107,26 @@ def broken_names(pinned, module):
     for name in pinned:
         if "." not in name and hasattr(module, name):
             today |= describe(name, getattr(module, name))
+    if "Params" in today:  # a study's group of keys is an attribute of each Params, and not of the class
+        today |= {f"Params.{name}": "value" for name, _ in load_params()}
     return breaks(pinned, today)
 
 
 def test_every_public_name_takes_the_arguments_that_it_took(release):
     found = {name: broken_names(old, importlib.import_module(name)) for name, old in release.names.items()}
     assert [f"{name}.{text}" for name, texts in found.items() for text in texts] == []
+
+
+def test_a_moved_module_is_the_same_module_under_its_old_name():
+    for old, line in MOVED.items():
+        new, *names = line.split()
+        assert importlib.import_module(f"scrlab.{old}") is (
+            module := importlib.import_module(f"scrlab.{new}")
+        )
+        package = importlib.import_module(f"scrlab.{old}".rpartition(".")[0])
+        assert all(
+            getattr(package, name) is getattr(module, name) and name in package.__all__ for name in names
+        )
 
 
 def module_of(source):

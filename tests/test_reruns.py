@@ -13,7 +13,8 @@ import pytest
 from conftest import PATIENCE, ended, scrlab, summary_of, until, untimed
 from scrlab import InputError, RunError
 from scrlab.kernel import own_kernel
-from scrlab.workflow import chain, load_params, run_folder, run_method, start_run
+from scrlab.workflow import load_params, run_method, start_run
+from scrlab.workflow.run import chain, run_folder
 from tiny_chain import tiny_notebooks, tiny_workspace, write_rates
 
 SMALL = {

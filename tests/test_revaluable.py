@@ -11,25 +11,25 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from scrlab.capital import nested_scr
-from scrlab.capital.net_asset_value import (
+from scrlab.errors import InputError
+from scrlab.models import GaussianMarket, Lognormal
+from scrlab.products.stress import Stress
+from scrlab.sampling import sobol_scores
+from scrlab.studies.revaluable.building_blocks import demonstrate
+from scrlab.studies.revaluable.endowment import Endowment, expected_exits, project, pure_endowment
+from scrlab.studies.revaluable.net_asset_value import (
     Risks,
     capital_to_add_today,
     nav_measures,
     scr_bridge,
     simulate_nav,
 )
-from scrlab.errors import InputError
-from scrlab.models import GaussianMarket, Lognormal
-from scrlab.models.building_blocks import demonstrate
-from scrlab.products.endowment import Endowment, expected_exits, project, pure_endowment
-from scrlab.products.stress import Stress
-from scrlab.sampling import sobol_scores
-from scrlab.studies.revaluable import designs, growth_runs, guarantee_table, three_asset_fund
+from scrlab.studies.revaluable.parameters import build
+from scrlab.studies.revaluable.tables import designs, growth_runs, guarantee_table, three_asset_fund
 from scrlab.workflow import load_params
 from scrlab.workflow.idle import idle_warning
 from scrlab.workflow.methods import run_method
 from scrlab.workflow.preflight import check_recipe
-from scrlab.workflow.revaluable import build
 from scrlab.workflow.standard_formula import standard_formula_of
 
 PATHS, SEED, LEVEL = 100_000, 1, 0.995

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from IPython.utils.capture import capture_output
 
 from scrlab import InputError
-from scrlab.workflow import continue_run, display, load_params, start_run
+from scrlab.workflow import continue_run, load_params, start_run
+from scrlab.workflow.run import display
 
 
 def first_stage(folder, **overrides):

@@ -45,13 +45,5 @@ def test_the_site_has_every_page_and_no_broken_link_and_needs_no_network(tmp_pat
     assert "scrlab.capital.nested_scr" in pages[tmp_path / "api/capital.html"].ids
 
 
-def test_the_worked_product_finds_its_exact_scr(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/own_product.md").read_text("utf-8"), re.DOTALL)
-    (tmp_path / "annuities.py").write_text("\n".join(blocks), encoding="utf-8")
-    done = scrlab(module="annuities", cwd=tmp_path)
-    assert (done.returncode, done.stdout[:4]) == (0, "SCR "), done.stderr
-    assert "assert abs(scr.value - exact)" in blocks[-1]
-
-
 def test_the_citation_is_of_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == __version__

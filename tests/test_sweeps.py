@@ -13,9 +13,10 @@ import pytest
 
 from conftest import PATIENCE, ROOT, ended, scrlab, summary_of, until, untimed
 from scrlab import InputError, plots
-from scrlab.workflow import cluster, run_chain, run_sweep, spread_valuations
-from scrlab.workflow.params import STAGES
-from scrlab.workflow.sweep_file import load_sweep
+from scrlab.workflow import run_chain, run_sweep, spread_valuations
+from scrlab.workflow.catalogue import STAGES
+from scrlab.workflow.sweep import cluster
+from scrlab.workflow.sweep.file import load_sweep
 from tiny_chain import TINY_STUDY, tiny_workspace, write_rates
 
 

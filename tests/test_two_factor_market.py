@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 from conftest import scrlab, summary_of
 from scrlab import InputError
-from scrlab.models import TwoFactorMarket, TwoFactorVasicek, bond_test, equity_test, fit_smith_wilson
+from scrlab.models import bond_test, equity_test, fit_smith_wilson
 from scrlab.sampling import sobol_scores
+from scrlab.studies.two_factor_vasicek.market import TwoFactorMarket
+from scrlab.studies.two_factor_vasicek.model import TwoFactorVasicek
 from scrlab.workflow import build_product, load_params, restore_market, store_market
 from scrlab.workflow.idle import idle_warning
 

@@ -15,22 +15,22 @@ from statsmodels.tools.numdiff import approx_hess
 
 import statsmodels_yields
 from conftest import shared
-from scrlab.capital.fixed_cash_flows import cash_flow_scr, shock_losses, zero_coupon_scr
 from scrlab.capital.regimes import REGIMES
 from scrlab.errors import InputError, ScrlabWarning
 from scrlab.inputs import Source
 from scrlab.inputs.cash_flows import read_cash_flows
 from scrlab.inputs.yields import load_yields
 from scrlab.models import Vasicek
-from scrlab.models.two_factor_vasicek import TwoFactorVasicek
-from scrlab.models.yield_filter import at_last_date, join, loglik, prepare_panel, split
-from scrlab.models.yield_fit import Bounds, fit_from, sobol_starts, standard_errors
 from scrlab.studies import two_factor_vasicek as tables
-from scrlab.studies import two_factor_vasicek_validation as validation
-from scrlab.studies.two_factor_vasicek_printed import printed_comparison, printed_models
+from scrlab.studies.two_factor_vasicek import calibration as study
+from scrlab.studies.two_factor_vasicek import validation
+from scrlab.studies.two_factor_vasicek.fixed_cash_flows import cash_flow_scr, shock_losses, zero_coupon_scr
+from scrlab.studies.two_factor_vasicek.model import TwoFactorVasicek
+from scrlab.studies.two_factor_vasicek.parameters import check
+from scrlab.studies.two_factor_vasicek.printed import printed_comparison, printed_models
+from scrlab.studies.two_factor_vasicek.yield_filter import at_last_date, join, loglik, prepare_panel, split
+from scrlab.studies.two_factor_vasicek.yield_fit import Bounds, fit_from, sobol_starts, standard_errors
 from scrlab.workflow import load_params
-from scrlab.workflow import yield_calibration as study
-from scrlab.workflow.two_factor_vasicek import check
 
 SETS = printed_models()
 FINAL, NOISE, DT = replace(SETS["Final"], x1=-0.02, x2=0.025), 0.0009, 1 / 256

@@ -24,7 +24,7 @@ app = typer.Typer(
 Preset = Annotated[
     str,
     typer.Argument(
-        metavar="PARAMS", help="A preset, such as default, thesis, portfolio or external, or a YAML file."
+        metavar="PARAMS", help="A preset, such as default or thesis; a YAML file; or your model's .py file."
     ),
 ]
 Settings = Annotated[
@@ -69,18 +69,13 @@ def run(
 
     # The kernel does its imports while we do ours.
     with own_kernel() as kernel:
-        from scrlab.workflow.chain import default_run_dir, run_in
         from scrlab.workflow.loading import parse_settings
-        from scrlab.workflow.summary import caveat, result_rows
+        from scrlab.workflow.run.chain import default_run_dir, run_in
+        from scrlab.workflow.summary import as_text, caveat
 
         out = out or default_run_dir(params)
         summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh)
-    day = f", at {summary['valuation_date']}" if summary.get("valuation_date") else ""
-    print("" if "study" in summary else f"\nIn {summary['money_unit']}{day}")
-    rows = result_rows(summary)
-    for label, amount, remark in rows:
-        print(f"  {label:<22}{amount:>{max(10, *(len(row[1]) for row in rows))}}   {remark}")
-    print(f"{caveat(summary)}\nReport: {out / 'report.html'}")
+    print(f"\n{as_text(summary)}\n{caveat(summary)}\nReport: {out / 'report.html'}")
 
 
 @app.command()
@@ -108,6 +103,38 @@ def value(
         except InputError as error:
             raise InputError(f"{points}: {error}") from None
     _print_points(names, shocks, pvfp=estimate.value, std_error=estimate.std_error)
+
+
+@app.command()
+def ask(
+    params: Annotated[str, typer.Argument(metavar="PARAMS", help="A YAML file that gives the risk factors.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder, the same for every batch.")],
+    settings: Settings = None,
+) -> None:
+    """Write the next batch for another system to value, and print its path. After the last, finish the run."""
+    from scrlab.workflow import asking
+    from scrlab.workflow.loading import parse_settings
+    from scrlab.workflow.run.run_folder import RunFolder
+    from scrlab.workflow.summary import as_text
+
+    if batch := asking.ask(params, out, parse_settings(settings or ())):
+        print(batch)
+    else:  # stdout stays empty, which tells a script that it is done
+        summary = RunFolder(out.expanduser()).read_json("summary.json")
+        print(f"\n{as_text(summary)}\nReport: {out / 'report.html'}", file=sys.stderr)
+
+
+@app.command()
+def tell(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `scrlab ask` wrote to.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A CSV or workbook: id, value and perhaps std_error.")
+    ],
+) -> None:
+    """Store another system's values of the last batch."""
+    from scrlab.workflow import asking
+
+    print(asking.tell(folder, file))
 
 
 @app.command()
@@ -143,7 +170,7 @@ def predict(
 def _print_points(names: Sequence[str], points: Any, **results: Any) -> None:
     import pandas as pd
 
-    from scrlab.workflow.display import as_text
+    from scrlab.workflow.run.display import as_text
 
     table = pd.concat(
         [pd.DataFrame(points, columns=list(map(as_text, names))), pd.DataFrame(results)], axis=1

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import cache, wraps
@@ -64,11 +64,20 @@ def map_chunks(work: Callable[[int, int], T], count: int, size: int, label: str)
     threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     running: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for start in tqdm(range(0, count, size), label, leave=False, delay=2, mininterval=1, unit="chunk"):
+        for start in _starts(count, size, label):
             running.append(pool.submit(work, start, min(start + size, count)))
             if len(running) > 2 * threads:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
+
+
+def map_in_turn(work: Callable[[int, int], T], count: int, size: int, label: str) -> Iterator[T]:
+    """The same in the caller's own thread."""
+    return (work(start, min(start + size, count)) for start in _starts(count, size, label))
+
+
+def _starts(count: int, size: int, label: str) -> Iterable[int]:
+    return tqdm(range(0, count, size), label, leave=False, delay=2, mininterval=1, unit="chunk")
 
 
 # What valuations call in place of map_chunks, so that they can be sent to a cluster.

@@ -1,6 +1,8 @@
 """The errors and the warning that scrlab addresses to its users."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 
@@ -33,3 +35,26 @@ class Concern(str):
 
 def warn(message: str) -> None:
     warnings.warn(message, ScrlabWarning, stacklevel=3)
+
+
+def text_of(message: Warning | str) -> str:
+    """A warning's text, which stays a `Concern` if it is one."""
+    text = message.args[0] if isinstance(message, Warning) and message.args else message
+    return text if isinstance(text, Concern) else str(message)
+
+
+@contextmanager
+def heard_warnings() -> Iterator[list[str]]:
+    """A list that takes our warnings' texts, in place of showing them. Others show as usual."""
+    texts: list[str] = []
+    with warnings.catch_warnings(action="always", category=ScrlabWarning):
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if issubclass(category, ScrlabWarning):
+                texts.append(text_of(message))
+            else:
+                show_other(message, category, *rest, **more)
+
+        warnings.showwarning = show
+        yield texts

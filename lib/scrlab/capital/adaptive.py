@@ -29,7 +29,9 @@ from scrlab.sampling import sobol_scores, stream
 _DESIGN_REACH = 4.8  # of its normal scores; further out would stretch the splines for nothing
 _POINTS = 1500  # in a round. More pairs go to the same number of points, so that fits stay quick
 _GUIDE_SPLINES = (14, 6)  # curves and pairs only: a guide is fitted often, and need not be the best proxy
+_EXACT = 1e-4  # of the values' spread. Where all noise and misfit are smaller, the points get equal weights
 _TAIL_SHARE = 0.05  # of a round's pairs, for TVaR
+_TYPICAL_SHARE = 0.1  # where AC0 is known, ordinary years still need some, for the proxy to hold there
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,8 @@ def fit_guide(
     squares = (pairs - 1) * valued.std_errors**2
     if before is not None:
         squares = squares + (valued.values - before.proxy.predict(points)) ** 2
+    if squares.max() < (least := (_EXACT * valued.values.std()) ** 2):
+        squares = np.full(len(points), least)
     noise = fit_noise(points, squares, factors, pairs.astype(float))
     weights = pairs / noise.variance(points)
     gam = fit(weights) if fit else select_gam(points, valued.values, factors, weights, _GUIDE_SPLINES)
@@ -128,9 +132,10 @@ def value_round(
     each = _pairs_each(pairs, _POINTS)
     total = pairs // each
     counts = {TAIL: max(2, round(_TAIL_SHARE * total))}
-    counts[TODAY] = round(
-        (total - counts[TAIL]) * np.clip(sizes[TODAY] / (sizes[TODAY] + sizes[BOUNDARY]), 0.05, 0.9)
-    )
+    share_today = np.clip(sizes[TODAY] / (sizes[TODAY] + sizes[BOUNDARY]), 0.05, 0.9)
+    if getattr(product, "known_ac0", None) is not None:
+        share_today = _TYPICAL_SHARE
+    counts[TODAY] = round((total - counts[TAIL]) * share_today)
     counts[BOUNDARY] = total - counts[TAIL] - counts[TODAY]
     batches = []
     for kind, (points, shares) in targets.items():

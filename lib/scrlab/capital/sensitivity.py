@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scrlab.capital.scenarios import best_spread, draw, rank
-from scrlab.compute import Array, map_chunks, serial_blas
+from scrlab.compute import Array, map_chunks, map_in_turn, serial_blas
 from scrlab.products import Product
 from scrlab.proxies import Proxy
 from scrlab.sampling import sobol_scores, stream
@@ -40,6 +40,8 @@ def scr_changes(
     plane = np.column_stack([np.ones(len(scores)), scores])
 
     def today(each: Product) -> float:
+        if (known := getattr(each, "known_ac0", None)) is not None:
+            return known
         points, discounts = each.pricing_scenarios_at(pricing_scores)
         return float(np.mean(discounts * each.value(points, pairs // count, stream(seed, "today")).value))
 
@@ -71,4 +73,5 @@ def scr_changes(
             shift += np.mean(theirs - (valued(product, shocks[again], "second") - losses[again]))
         return float(shift + today(other) - capital)
 
-    return list(map_chunks(change, len(others), 1, "Sensitivities"))
+    mapper = map_chunks if getattr(product, "thread_safe", True) else map_in_turn
+    return list(mapper(change, len(others), 1, "Sensitivities"))

@@ -202,7 +202,9 @@ def join_date_parts(table: Table) -> Table | None:
 
 def periods_in_a_year(cell: str) -> int:
     """1 for a bare year, 4 for a quarter, and 12 for any shorter period."""
-    return 1 if _YEAR.fullmatch(cell) else 4 if _QUARTER.fullmatch(cell) else 12
+    if _YEAR.fullmatch(cell):
+        return 1
+    return 4 if _QUARTER.fullmatch(cell) else 12
 
 
 def _coded(cell: str) -> str | None:

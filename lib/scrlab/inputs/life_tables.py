@@ -118,7 +118,9 @@ def _sex(column: Column) -> Sex | None:
     letters = {word for name in column.names if len(name) < 8 for word in plain(name).split()}
     if found := next(filter(None, (sex_in([name]) for name in column.names)), None):
         return found
-    return "female" if letters & {"f", "w"} else "male" if "m" in letters and "x" not in letters else None
+    if letters & {"f", "w"}:
+        return "female"
+    return "male" if "m" in letters and "x" not in letters else None
 
 
 def _year(column: Column) -> int | None:

@@ -108,7 +108,10 @@ def maximise_likelihood(
     for unknown, error, interior in zip(free, errors, inside, strict=True):
         std_errors[unknown.name] = float(error)
         sharp = abs(estimates[unknown.name]) > 2 * error
-        verdicts[unknown.name] = "identified" if sharp else "poorly identified" if interior else "on a bound"
+        if sharp:
+            verdicts[unknown.name] = "identified"
+        else:
+            verdicts[unknown.name] = "poorly identified" if interior else "on a bound"
     logliks = tuple(-float(end.fun) for end in ends)
     return Fit(
         build(*estimates.values()), -float(best.fun), estimates, std_errors, verdicts, logliks, correlations

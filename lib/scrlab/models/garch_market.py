@@ -1,8 +1,7 @@
 """What markets with GARCH equity share, whatever their short rate, and the paths that every market gives."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -15,39 +14,12 @@ from scrlab.errors import InputError
 from scrlab.models.curve import SmithWilson
 from scrlab.models.daily_steps import step_equity, step_market
 from scrlab.models.hn_garch import HestonNandi
+from scrlab.models.market_model import DAYS_PER_YEAR, MarketModel, Paths
 
-DAYS_PER_YEAR = 252
 LONG_MATURITY = 20.0  # years, of the rate that stands for all long ones
 POINT = 0.01
 _INSTANT = 1e-5  # years
 CirSteps = tuple[float, float, Array, Array]  # a dt, sigma sqrt(dt), a b dt by pair, and y by path
-
-
-@dataclass(frozen=True)
-class Paths:
-    """Totals for each period, shaped (periods, 2, pairs): the middle axis is the side of the pair."""
-
-    rate_integral: Array  # I = dt times the sum of the period's updated rates
-    log_return: Array  # X = the sum of the period's equity log-returns
-    last_rate: Array  # y at the very end, shaped (2, pairs)
-    log_weight: Array | float = (
-        0.0  # up to each period's end, if the paths were not drawn as likely as they are
-    )
-
-    @property
-    def discount(self) -> Array:
-        """v_t = exp(-(I_1 + ... + I_t)), times any weight."""
-        return np.exp(self.log_weight - np.cumsum(self.rate_integral, axis=0))
-
-    @property
-    def equity_index(self) -> Array:
-        """S_t / S_0 = exp(X_1 + ... + X_t)."""
-        return np.exp(np.cumsum(self.log_return, axis=0))
-
-
-def check_measure(measure: str) -> None:
-    if measure not in ("P", "Q"):
-        raise InputError(f"The measure is 'P' or 'Q', not {measure!r}.")
 
 
 @dataclass(frozen=True)
@@ -67,7 +39,7 @@ class RateLaws:
         return self.long.mean() + self.long.std() * scores
 
 
-class GarchMarket(ABC):
+class GarchMarket(MarketModel):
     """GARCH equity and a shifted short rate: all that a unit-linked contract knows of its market."""
 
     SHOCK_LABELS: ClassVar[tuple[str, str]]  # of the shocks to long and to short rates
@@ -77,15 +49,10 @@ class GarchMarket(ABC):
     equity_drift: float
     correlation: float
     curve: SmithWilson | None
-    simulate: Callable[..., Paths]
 
     @abstractmethod
     def unfitted_price(self, maturity: ArrayLike) -> Array:
         """P(0, T) by the rate model alone, in closed form."""
-
-    @abstractmethod
-    def step_bias(self, years: Array) -> Array:
-        """The relative error that the time step leaves in simulated bond prices."""
 
     @abstractmethod
     def rate_laws(self, measure: Literal["P", "forward"]) -> RateLaws:
@@ -160,8 +127,8 @@ class GarchMarket(ABC):
                     f"{model.persistence:.4f}, and must be below 1. Lower one of them under market.hn_garch."
                 )
 
-    @staticmethod
-    def _equity_figures(garch: HestonNandi) -> dict[str, float]:
+    def _equity_figures(self, measure: str) -> dict[str, float]:
+        garch = self._equity_under(measure)
         return {
             "Persistence β + αγ² (stationary below 1)": garch.persistence,
             "Long-run equity volatility, a year": math.sqrt(DAYS_PER_YEAR * garch.stationary_variance),

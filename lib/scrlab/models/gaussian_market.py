@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scrlab.compute import Array
-from scrlab.models.garch_market import DAYS_PER_YEAR, Paths, check_measure
 from scrlab.models.lognormal import Lognormal
+from scrlab.models.market_model import DAYS_PER_YEAR, MarketModel, Paths, check_measure
 from scrlab.models.vasicek import Vasicek
 from scrlab.sampling import normal_draws
 
 
 @dataclass(frozen=True)
-class GaussianMarket:
+class GaussianMarket(MarketModel):
     rates: Vasicek
     r0: float
     price_of_risk: float
@@ -41,10 +41,6 @@ class GaussianMarket:
         """P(0, T)."""
         return self.pricing_rates.bond_price(maturity, self.r0)
 
-    def step_bias(self, years: Array) -> Array:
-        """The relative error of simulated bond prices: none."""
-        return np.zeros(len(years))
-
     def step_root(self, dt: float = 1.0) -> Array:
         """The matrix that turns three independent standard normals into a step's surprises, under P or Q.
 
@@ -58,19 +54,13 @@ class GaussianMarket:
         rows = np.array([w - kappa * integral, integral, rho * w + math.sqrt(1 - rho**2) * z])
         return rows * np.array([[self.rates.sigma], [self.rates.sigma], [self.asset.sigma]])
 
-    def by_measure(self) -> dict[str, dict[str, float]]:
-        """The figures that describe the market, under P and under Q."""
+    def _figures(self, measure: str) -> dict[str, float]:
+        rates, drift = (self.rates, self.asset.mu) if measure == "P" else (self.pricing_rates, self.r0)
         return {
-            measure: {
-                "Long-run rate": rates.xi,
-                "Its standard deviation in the long run": rates.sigma / math.sqrt(2 * rates.kappa),
-                "Drift of the asset today": drift,
-                "Its volatility, a year": self.asset.sigma,
-            }
-            for measure, rates, drift in (
-                ("real world", self.rates, self.asset.mu),
-                ("risk neutral", self.pricing_rates, self.r0),
-            )
+            "Long-run rate": rates.xi,
+            "Its standard deviation in the long run": rates.sigma / math.sqrt(2 * rates.kappa),
+            "Drift of the asset today": drift,
+            "Its volatility, a year": self.asset.sigma,
         }
 
     @property

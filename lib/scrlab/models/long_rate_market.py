@@ -23,8 +23,9 @@ import numpy as np
 from scipy import stats
 
 from scrlab.compute import Array
-from scrlab.models.garch_market import DAYS_PER_YEAR, LONG_MATURITY, POINT, Paths, RateLaws
+from scrlab.models.garch_market import LONG_MATURITY, POINT, RateLaws
 from scrlab.models.market import Market
+from scrlab.models.market_model import DAYS_PER_YEAR, Paths
 from scrlab.sampling import normal_draws, stream
 
 # The part of their moves that does not come with the short rate is, for 5, 10 and 30 years, 0.93, 1.03 and 0.95 of

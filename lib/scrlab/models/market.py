@@ -23,15 +23,9 @@ from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.models.cir import CIR
 from scrlab.models.curve import SmithWilson
-from scrlab.models.garch_market import (
-    DAYS_PER_YEAR,
-    LONG_MATURITY,
-    GarchMarket,
-    Paths,
-    RateLaws,
-    check_measure,
-)
+from scrlab.models.garch_market import LONG_MATURITY, GarchMarket, RateLaws
 from scrlab.models.hn_garch import HestonNandi
+from scrlab.models.market_model import DAYS_PER_YEAR, Paths, check_measure
 
 
 @dataclass(frozen=True)
@@ -111,19 +105,16 @@ class Market(GarchMarket):
         d = 1 - a / DAYS_PER_YEAR
         return np.abs((self.y0 - b) / a * (d * (1 - d ** (years * DAYS_PER_YEAR)) + np.expm1(-a * years)))
 
-    def by_measure(self) -> dict[str, dict[str, float]]:
-        """The figures that describe the market, under P and under Q."""
+    def _rates_under(self, measure: str) -> CIR:
+        return self.cir if measure == "P" else self.cir.risk_neutral(self.price_of_risk)
+
+    def _figures(self, measure: str) -> dict[str, float]:
+        cir = self._rates_under(measure)
         return {
-            measure: {
-                "Mean reversion a (stationary above 0)": cir.a,
-                "Long-run rate b": cir.b,
-                "Feller ratio 2ab / σ² (met from 1)": cir.feller_ratio,
-                **self._equity_figures(garch),
-            }
-            for measure, cir, garch in (
-                ("real world", self.cir, self.equity),
-                ("risk neutral", self.cir.risk_neutral(self.price_of_risk), self.equity.risk_neutral()),
-            )
+            "Mean reversion a (stationary above 0)": cir.a,
+            "Long-run rate b": cir.b,
+            "Feller ratio 2ab / σ² (met from 1)": cir.feller_ratio,
+            **self._equity_figures(measure),
         }
 
     @property
@@ -158,7 +149,7 @@ class Market(GarchMarket):
         short rate under Q.
         """
         check_measure(measure)
-        cir, dt = self.cir if measure == "P" else self.cir.risk_neutral(self.price_of_risk), 1 / DAYS_PER_YEAR
+        cir, dt = self._rates_under(measure), 1 / DAYS_PER_YEAR
         rates = np.full((2, pairs), self.y0 if start_rate is None else start_rate, dtype=float)
         inflow = np.full(pairs, cir.a * cir.b * dt * level_scale)
         steps = (cir.a * dt, cir.sigma * math.sqrt(dt), inflow, rates)

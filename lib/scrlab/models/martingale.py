@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scrlab.compute import Array
-from scrlab.models.garch_market import GarchMarket, Paths
-from scrlab.models.gaussian_market import GaussianMarket
+from scrlab.models.market_model import MarketModel, Paths
 
 STD_ERRORS_ALLOWED = 4
 
@@ -35,7 +34,7 @@ def _compare(payoffs: Array, exact: Array, bias: Array | float) -> MartingaleTes
     return MartingaleTest(pairs.mean(axis=1), exact, error, STD_ERRORS_ALLOWED * error + bias)
 
 
-def bond_test(market: GarchMarket | GaussianMarket, paths: Paths) -> MartingaleTest:
+def bond_test(market: MarketModel, paths: Paths) -> MartingaleTest:
     """E[v_T] against today's bond prices, on yearly Q paths from today.
 
     Antithetic pairs are so precise here that a daily step shows, and with a constant rate even rounding does.

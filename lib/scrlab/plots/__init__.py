@@ -1,6 +1,6 @@
 """One function a figure. Each returns a matplotlib Figure, and none touches pyplot's global state."""
 
-from scrlab.plots.accuracy import convergence_figure, ingredients_figure
+from scrlab import moved
 from scrlab.plots.adaptive import errors_figure, noise_figure, rounds_figure
 from scrlab.plots.assumptions import backtest_figure, tornado_figure
 from scrlab.plots.capital import aggregation_figure, explanation_figure, loss_figure, method_figure
@@ -49,13 +49,11 @@ __all__ = [
     "aggregation_figure",
     "answers_figure",
     "backtest_figure",
-    "convergence_figure",
     "coverage_figure",
     "cp_figure",
     "curve_figure",
     "errors_figure",
     "explanation_figure",
-    "ingredients_figure",
     "ledger_figure",
     "loss_figure",
     "martingale_figure",
@@ -80,3 +78,5 @@ __all__ = [
     "values_figure",
     "waterfall_figure",
 ]
+__all__ += moved.names_of(__name__)
+__getattr__ = moved.finder_of_names(__name__)

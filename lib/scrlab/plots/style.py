@@ -60,13 +60,19 @@ def use_style() -> None:
     matplotlib.rcParams.update(_STYLE)
 
 
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook would otherwise show a figure only once pyplot is in use."""
+        return to_png(self)
+
+
 def panels(
     count: int, columns: int | None = None, height: float = 3.1, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure of `count` panels, in rows of `columns` (four at most by default), each `height` inches."""
     columns = min(count, columns or 4)
     rows = math.ceil(count / columns)
-    figure = Figure((9.4, height * rows), layout="constrained")
+    figure = _ShownFigure((9.4, height * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[count:]:
         spare.remove()

@@ -45,7 +45,9 @@ _SCR = Compared()
 
 def _text(value: Any) -> str:
     """A user's value as a label."""
-    plain = f"{value:,.10g}" if _numeric([value]) else "none" if pd.isna(value) else str(value)
+    plain = "none" if pd.isna(value) else str(value)
+    if _numeric([value]):
+        plain = f"{value:,.10g}"
     return textwrap.shorten(plain, 60, placeholder="…") if " " in plain else plain[-60:]
 
 

@@ -22,6 +22,12 @@ _LEDGER = (
 )
 _PER_POLICY = ("fund", "guarantee", "death_benefit", "surrender_benefit", "maturity_benefit")
 _LANES = 128  # paths whose years stay in the cache while every model point passes over them
+_FEMALE, _AGE, _TERM, _ELAPSED, _COUNT, _PREMIUM, _EXPENSE = map(
+    COLUMNS.index, ("female", "age", "term", "elapsed", "count", "premium", "expense")
+)
+# Where each row of lanes starts: in a block's year, and in the kernel's state, whose first row is the lives.
+_CASH, _EQUITY, _DISCOUNT, _MORTALITY, _LAPSES, _EXPENSES = range(0, 6 * _LANES, _LANES)
+_FUNDS, _VALUES = _LANES, 2 * _LANES
 
 
 @dataclass(frozen=True)
@@ -125,7 +131,7 @@ def _totals_by_policy(
     out = np.empty(len(policies))
     for row in range(len(policies)):
         own = qx.copy()
-        own[int(policies[row, 0]), int(policies[row, 1])] += catastrophe
+        own[int(policies[row, _FEMALE]), int(policies[row, _AGE])] += catastrophe
         out[row] = _present_values(policies[row : row + 1], own, blocks, prices, response).sum()
     return out
 
@@ -138,33 +144,41 @@ def _present_values(
     # One flat array with constant offsets lets LLVM see that its rows do not overlap.
     work = np.empty(3 * _LANES)
     for block in range(len(blocks)):
-        work[2 * _LANES :] = 0
-        for p in policies:
-            female, age, term, elapsed = int(p[0]), int(p[1]), int(p[2]), int(p[3])
-            guarantee, premium, weight, lapse_rate = p[6], p[7], p[8], p[9]
-            terms = (p[10], p[11], p[12], p[13], p[14])
-            work[:_LANES], work[_LANES : 2 * _LANES] = p[4], p[5]
+        work[_VALUES:] = 0
+        for policy in policies:
+            female, age, term, elapsed = (
+                int(policy[_FEMALE]),
+                int(policy[_AGE]),
+                int(policy[_TERM]),
+                int(policy[_ELAPSED]),
+            )
+            count, opening_fund, guarantee, premium, weight, lapse_rate = policy[_COUNT:_EXPENSE]
+            expense, admin, loading, fee, guarantee_rate = policy[_EXPENSE:]
+            terms = (expense, admin, loading, fee, guarantee_rate)
+            work[:_LANES], work[_FUNDS:_VALUES] = count, opening_fund
             for t in range(max(0, -elapsed), term - elapsed):
                 paid, matures = premium * (elapsed + t > 0), 1.0 * (elapsed + t == term - 1)
                 now, q, price, closing = blocks[block, t].ravel(), qx[female, age + t], prices[t], guarantee
                 for lane in range(_LANES):
-                    returns = (1 - weight) * now[lane] + weight * now[_LANES + lane]
-                    dying, lapsing = q * now[3 * _LANES + lane], lapse_rate * now[4 * _LANES + lane]
-                    events = (paid, returns, dying, lapsing, now[5 * _LANES + lane], price, matures)
-                    amounts = _inlined_year(
-                        (work[lane], work[_LANES + lane], guarantee), events, terms, response
-                    )
-                    work[lane], work[_LANES + lane], closing = amounts[0], amounts[1], amounts[2]
-                    work[2 * _LANES + lane] += now[2 * _LANES + lane] * amounts[3]
+                    returns = (1 - weight) * now[_CASH + lane] + weight * now[_EQUITY + lane]
+                    dying, lapsing = q * now[_MORTALITY + lane], lapse_rate * now[_LAPSES + lane]
+                    events = (paid, returns, dying, lapsing, now[_EXPENSES + lane], price, matures)
+                    state = (work[lane], work[_FUNDS + lane], guarantee)
+                    lives, fund, closing, flow = _inlined_year(state, events, terms, response)[:4]
+                    work[lane], work[_FUNDS + lane] = lives, fund
+                    work[_VALUES + lane] += now[_DISCOUNT + lane] * flow
                 guarantee = closing
-        out[block] = work[2 * _LANES :]
+        out[block] = work[_VALUES:]
     return out
 
 
 def ledger(policies: Array, qx: Array, years: Years, inflation: float, lapses: DynamicLapses) -> pd.DataFrame:
     """Every amount on the first path, a row a year. Those for one policy are of the model point that runs longest."""
-    female, age, term, elapsed = policies[:, :4].T.astype(int)
-    state, (premium, weight, lapse_rate) = policies[:, 4:7].T.copy(), policies[:, 7:10].T
+    female, age, term, elapsed = policies[:, :_COUNT].T.astype(int)
+    state, (premium, weight, lapse_rate) = (
+        policies[:, _COUNT:_PREMIUM].T.copy(),
+        policies[:, _PREMIUM:_EXPENSE].T,
+    )
     longest, rows = np.argmax(term - elapsed), []
     for t, (cash, equity, discount, mortality, lapsing, costs) in enumerate(np.array(years)[:, :, 0].T):
         active = (elapsed + t >= 0) & (elapsed + t < term)
@@ -172,7 +186,9 @@ def ledger(policies: Array, qx: Array, years: Years, inflation: float, lapses: D
         q = np.where(active, qx[female, np.where(active, age + t, 0)], 0) * mortality
         rest = (lapse_rate * lapsing, costs, (1 + inflation) ** t, elapsed + t == term - 1)
         events = (premium * (elapsed + t > 0), returns, q, *rest)
-        amounts = active * np.array(_year(tuple(state), events, tuple(policies[:, 10:].T), astuple(lapses)))
+        amounts = active * np.array(
+            _year(tuple(state), events, tuple(policies[:, _EXPENSE:].T), astuple(lapses))
+        )
         state[:, active] = amounts[:3, active]
         totals = {
             name: row[longest] if name in _PER_POLICY else row.sum()

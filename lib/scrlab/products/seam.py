@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scrlab.compute import Array, valuation_mapper
+from scrlab.compute import Array, map_chunks, map_in_turn, valuation_mapper
 from scrlab.errors import InputError
-from scrlab.models import GarchMarket, GaussianMarket, Paths
+from scrlab.models import MarketModel, Paths
 from scrlab.products.stress import Stress, Volumes
 
 MAX_PAIRS = 2_000_000_000  # in one valuation: about half a day on one thread
@@ -86,7 +86,7 @@ class Contract(Product, Protocol):
     """A product with all that the five notebooks show of it, beyond its SCR."""
 
     @property
-    def market(self) -> GarchMarket | GaussianMarket: ...
+    def market(self) -> MarketModel: ...
 
     @property
     def risk_neutral_drift(self) -> float | None:
@@ -112,6 +112,18 @@ class Contract(Product, Protocol):
         """On the random numbers of `net_assets`."""
 
 
+_PARTS = {
+    "market": ("market", "unshocked_paths"),
+    "ledger": ("sample_ledger",),
+    "stresses": ("net_assets", "volumes"),
+}
+
+
+def offers(product: object, part: str) -> bool:
+    """Whether it has a "market", a "ledger" or "stresses". A run leaves out what needs a part that is missing."""
+    return all(getattr(product, member, None) is not None for member in _PARTS[part])
+
+
 def factor_box(factors: Sequence[RiskFactor]) -> tuple[Array, Array]:
     """The lower and upper corners of the region on which proxies are fitted."""
     return np.array([f.low for f in factors]), np.array([f.high for f in factors])
@@ -133,19 +145,25 @@ def checked_points(factors: Sequence[RiskFactor], points: Array) -> Array:
         if not valid.all():
             row = int(np.argmin(valid))
             raise InputError(
-                f"Point {row + 1}: {factor.name} = {column[row]:g}, but this shock to the {factor.label} "
+                f"Point {row + 1}: {factor.name} = {column[row]:g}, but this shock to the {factor.label or 'factor'} "
                 f"must be from {factor.floor:g} to {factor.ceiling:g}. Shocks are decimals: 0.25 is +25%."
             )
     return points
 
 
 def average_pairs(
-    pair_values: Callable[[NDArray[np.intp], int], Array], points: int, pairs: int, label: str
+    pair_values: Callable[[NDArray[np.intp], int], Array],
+    points: int,
+    pairs: int,
+    label: str,
+    batch: int = _CHUNK,
+    thread_safe: bool = True,
 ) -> Estimate:
     """Average `pairs` pair values at each of `points` points, on all threads and in bounded memory.
 
     Pair j of point p has the number p * pairs + j in its random stream. `pair_values(rows, first)` values
-    the consecutive pairs from number `first` on, which belong to the points `rows`.
+    the consecutive pairs from number `first` on, which belong to the points `rows`. It gets `batch` of them at a
+    time, and only from the caller's thread unless it is `thread_safe`.
     """
     if pairs < 1 or not 1 <= points * pairs <= MAX_PAIRS:
         raise InputError(f"{points:,} points x {pairs:,} pairs: a valuation takes 1 to {MAX_PAIRS:,} pairs.")
@@ -157,9 +175,12 @@ def average_pairs(
         mean = np.bincount(local, values) / count
         return rows[0], count, mean, np.asarray(np.bincount(local, (values - mean[local]) ** 2), dtype=float)
 
+    mapper = valuation_mapper.get()
+    if mapper is map_chunks and not thread_safe:
+        mapper = map_in_turn
     # Chunks are merged by their means and squared deviations, which cannot cancel to a negative variance.
     seen, value, squares = np.zeros((3, points))
-    for row, count, mean, deviations in valuation_mapper.get()(moments, points * pairs, _CHUNK, label):
+    for row, count, mean, deviations in mapper(moments, points * pairs, batch, label):
         at = slice(row, row + len(count))
         gap, share = mean - value[at], count / (seen[at] + count)
         squares[at] += deviations + gap**2 * seen[at] * share

@@ -1,10 +1,10 @@
 """Proxy functions: regressions of rough valuations on the shocks."""
 
+from scrlab import moved
 from scrlab.proxies.basis import Spline
 from scrlab.proxies.formula import TermSpec, parse_terms
 from scrlab.proxies.forward import select_gam, select_ols
 from scrlab.proxies.gam import GamFit, fit_gam
-from scrlab.proxies.longstaff_schwartz import fit_exercise_rule
 from scrlab.proxies.noise import Noise, fit_noise
 from scrlab.proxies.polynomial import OlsFit, fit_ols, monomials
 from scrlab.proxies.proxy import Proxy
@@ -22,7 +22,6 @@ __all__ = [
     "Step",
     "TermSpec",
     "best_subset",
-    "fit_exercise_rule",
     "fit_gam",
     "fit_noise",
     "fit_ols",
@@ -32,3 +31,5 @@ __all__ = [
     "select_gam",
     "select_ols",
 ]
+__all__ += moved.names_of(__name__)
+__getattr__ = moved.finder_of_names(__name__)

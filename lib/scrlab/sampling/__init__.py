@@ -1,7 +1,7 @@
 """Random streams and designs."""
 
+from scrlab import moved
 from scrlab.sampling.designs import sobol_design, star_design, truncated_normal
-from scrlab.sampling.discrepancy import star_discrepancy
 from scrlab.sampling.laws import Law
 from scrlab.sampling.normals import normal_draws
 from scrlab.sampling.scores import sobol_scores
@@ -13,7 +13,8 @@ __all__ = [
     "sobol_design",
     "sobol_scores",
     "star_design",
-    "star_discrepancy",
     "stream",
     "truncated_normal",
 ]
+__all__ += moved.names_of(__name__)
+__getattr__ = moved.finder_of_names(__name__)

@@ -12,6 +12,7 @@ from scrlab.capital.market_backtest import BAND, SPREAD_LIMITS, Backtest, stress
 from scrlab.compute import Array
 from scrlab.errors import Concern
 from scrlab.models import GarchMarket
+from scrlab.products import in_own_units, offers
 from scrlab.products.levels import EQUITY, LONG_RATE, SHORT_RATE, Level, index_level
 from scrlab.sampling import stream
 from scrlab.workflow.evidence import Evidence
@@ -24,9 +25,10 @@ def _levels(product: Any, points: Array) -> list[Level]:
     """A contract that does not say what its shocks mean shows them as they are."""
     if hasattr(product, "levels"):
         return list(product.levels(points))
+    columns = zip(product.factors, in_own_units(product.factors, points).T, strict=True)
     return [
-        Level(f"the shock to {f.label}", f.name, 0.0, x, ".2f")
-        for f, x in zip(product.factors, points.T, strict=True)
+        Level(f"the shock to {f.label}" if f.label else f.name, f.name, f.centre, x, ".3g")
+        for f, x in columns
     ]
 
 
@@ -39,7 +41,13 @@ def factor_table(product: Any, scenarios: Array, evidence: Evidence) -> pd.DataF
         estimated = level.calibrated and level.series in evidence.estimated
         amounts = (format(amount, "z" + level.spec) for amount in (level.today, *level.later))
         rows[factor.name] = (level.name.rstrip(","), "estimated" if estimated else "assumed", *amounts)
-    columns = ["moves", "its size is", "today", "1 in 200, down", "1 in 200, up"]
+    columns = [
+        "moves",
+        "its size is",
+        "today" if hasattr(product, "levels") else "with no shock",
+        "1 in 200, down",
+        "1 in 200, up",
+    ]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("factor")
 
 
@@ -51,6 +59,8 @@ def in_words(product: Any, points: Array) -> dict[str, str]:
 
 def run_backtests(params: Params, product: Any, scenarios: Array, evidence: Evidence) -> dict[str, Backtest]:
     """Of those of the short rate, the 20-year rate and equity that the product has, in equally likely `scenarios`."""
+    if not offers(product, "market"):
+        return {}
     levels: dict[str | None, Level] = {level.series: level for level in _levels(product, scenarios)}
     holds_equity, regime = isinstance(product.market, GarchMarket), REGIMES[params.standard_formula.regime]
     if EQUITY not in levels:
@@ -64,6 +74,12 @@ def run_backtests(params: Params, product: Any, scenarios: Array, evidence: Evid
     }
     # The equity stress is not meant for a with-profit contract's mixed fund.
     return tests if holds_equity else tests | {EQUITY: replace(tests[EQUITY], stresses=())}
+
+
+def scenario_record(factors: pd.DataFrame, tests: Mapping[str, Backtest]) -> dict[str, Any]:
+    """What summary.json says of a `factor_table` and the back-tests."""
+    backtests = {name: test.record for name, test in tests.items()}
+    return {"factor_basis": factors["its size is"].to_dict(), "backtest": backtests}
 
 
 def backtest_table(tests: Mapping[str, Backtest]) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from scrlab.models import (
     Lognormal,
     LongRateMarket,
     Market,
-    TwoFactorMarket,
+    MarketModel,
     Vasicek,
     fit_cir,
     fit_hn_garch,
@@ -31,12 +31,12 @@ from scrlab.models import (
 )
 from scrlab.models.estimation import Model
 from scrlab.sampling import stream
-from scrlab.workflow.curve import CurveFit, fit_curve
+from scrlab.workflow.catalogue import lent_rate_models
+from scrlab.workflow.curve import CurveFit
 from scrlab.workflow.params import MarketParams, Params
 from scrlab.workflow.rate_history import RateHistory, load_rate_history, load_short_rates
 from scrlab.workflow.settings import ASSUMED, GIVEN, Setting, likelihood_settings
 from scrlab.workflow.short_rate import set_short_rate, warn_of_averages
-from scrlab.workflow.two_factor_rates import fit_two_factors
 
 # Lengths of the series on which the estimators must find given parameters again. Mean reversion shows
 # only over many of its half-lives, however often the rate is observed.
@@ -44,12 +44,9 @@ _RATE_YEARS, _EQUITY_YEARS = 200, 40
 _TITLES = {
     "cir": "the CIR model",
     "vasicek": "Vasicek's model",
-    "two_factor_vasicek": "the two-factor Vasicek model",
     "hn_garch": "the GARCH model",
     "lognormal": "the lognormal model",
 }
-
-AnyMarket = Market | TwoFactorMarket | GaussianMarket
 
 
 @dataclass(frozen=True)
@@ -67,11 +64,15 @@ class Calibration(Generic[Model]):
     given: dict[str, float] | None
 
     @property
+    def title(self) -> str:
+        return _TITLES.get(self.name, "the model of the whole curve")
+
+    @property
     def remark(self) -> str:
         ends = self.fit.start_logliks
         agreed = sum(end > self.fit.loglik - 0.01 for end in ends)
         starts = f", reached from {agreed} of {len(ends)} starts" if len(ends) > 1 else ""
-        remark = f"The log-likelihood of {_TITLES[self.name]} is {self.fit.loglik:,.2f}{starts}."
+        remark = f"The log-likelihood of {self.title} is {self.fit.loglik:,.2f}{starts}."
         if not self.given and self.fit.verdicts.get("lambda") == "poorly identified":
             remark += " That lambda is vague matters little: the valuation is risk-neutral, where it only shifts gamma."
         return remark
@@ -162,13 +163,14 @@ def _recover(fit: Callable[[], Fit[Model]]) -> Fit[Model]:
 
 def calibrate_rates(params: Params) -> RateCalibration | None:
     """The model of market.rate_model, or None if the rate is constant."""
-    calibrations = {
-        "cir": _calibrate_cir,
-        "two_factor_vasicek": _calibrate_two_factors,
-        "vasicek": _calibrate_vasicek,
-        "constant": lambda _: None,
-    }
-    return calibrations[params.market.rate_model](params)
+    name = params.market.rate_model
+    if name == "constant":
+        return None
+    if name == "cir":
+        return _calibrate_cir(params)
+    if name == "vasicek":
+        return _calibrate_vasicek(params)
+    return lent_rate_models()[name].calibrate(params)
 
 
 def _required(r0: float | None, name: str) -> float:
@@ -177,7 +179,7 @@ def _required(r0: float | None, name: str) -> float:
     return r0
 
 
-def _valuation_date(history: RateHistory, given_r0: float | None) -> date | None:
+def valuation_date(history: RateHistory, given_r0: float | None) -> date | None:
     """The day of today's curve, or else of the last short rate, unless that rate is given."""
     if history.curve:
         return history.curve.day
@@ -219,19 +221,7 @@ def _calibrate_vasicek(params: Params) -> RateCalibration:
         *(r0, 0.0, price_of_risk, None),
         history=history,
         used=used,
-        valuation_date=_valuation_date(history, market.r0),
-    )
-
-
-def _calibrate_two_factors(params: Params) -> RateCalibration:
-    """Yields give both measures, so there is no price of risk to set."""
-    curve, (data, fit, residuals, history) = fit_curve(params), fit_two_factors(params)
-    r0 = float(curve.model.forward_rate(0)) if curve else fit.model.short_rate
-    return RateCalibration(
-        *("two_factor_vasicek", fit.model, data, fit, residuals, None),
-        *(r0, 0.0, None, curve),
-        history=history,
-        valuation_date=_valuation_date(replace(history, curve=curve), None),
+        valuation_date=valuation_date(history, market.r0),
     )
 
 
@@ -263,7 +253,7 @@ def _calibrate_cir(params: Params) -> RateCalibration:
         history=history,
         used=short.settings,
         correlations=short.correlations,
-        valuation_date=_valuation_date(history, market.r0),
+        valuation_date=valuation_date(history, market.r0),
     )
 
 
@@ -296,7 +286,7 @@ def calibrate_equity(params: Params) -> Calibration[Any]:
 
 def recalibrate(
     given: MarketParams, key: str, rates: RateCalibration | None, equity: Calibration[Any]
-) -> AnyMarket:
+) -> MarketModel:
     """The market that a new run on the same data would find, where `given` differs from this run in `key` alone."""
 
     def refit(old: Calibration[Any], kind: Any, estimate: Any, *sample: Any) -> Any:
@@ -330,12 +320,14 @@ def _simulated(values: Any, dt: float, what: str) -> MarketSeries:
     return MarketSeries(series, dt, f"{description} simulated from them")
 
 
-def build_market(params: Params, rates: RateCalibration | None, equity: HestonNandi | Lognormal) -> AnyMarket:
+def build_market(
+    params: Params, rates: RateCalibration | None, equity: HestonNandi | Lognormal
+) -> MarketModel:
     """The calibrated models, joined by what the parameters give."""
     return _join(params.market, rates, equity)
 
 
-def _join(given: MarketParams, rates: RateCalibration | None, equity: HestonNandi | Lognormal) -> AnyMarket:
+def _join(given: MarketParams, rates: RateCalibration | None, equity: HestonNandi | Lognormal) -> MarketModel:
     if isinstance(equity, Lognormal):
         if rates is None:
             return GaussianMarket.flat(_required(given.r0, "the short rate is constant"), equity)
@@ -347,14 +339,24 @@ def _join(given: MarketParams, rates: RateCalibration | None, equity: HestonNand
         rates.curve.model if rates.curve else None,
     )
     if rates.price_of_risk is None:
-        return TwoFactorMarket(rates.model, *joined, curve)
+        return lent_rate_models()[rates.name].market(rates.model, *joined, curve)
     parts = (rates.model, rates.r0, rates.price_of_risk, *joined, rates.displacement, curve)
     return Market(*parts) if rates.long_sd is None else LongRateMarket(*parts, long_sd=rates.long_sd)
 
 
-def load_market(params: Params) -> AnyMarket:
+def load_market(params: Params) -> MarketModel:
     """The market, calibrated as the first notebook does it."""
     return build_market(params, calibrate_rates(params), calibrate_equity(params).model)
+
+
+def calibration_record(
+    rates: RateCalibration | None, equity: Calibration[Any], market: MarketModel
+) -> dict[str, Any]:
+    """What summary.json says of the market."""
+    if rates is None:
+        return {"valuation_date": None, "calibration": {"r0": market.r0} | equity.record}
+    day = rates.valuation_date
+    return {"valuation_date": day and day.isoformat(), "calibration": rates.record | equity.record}
 
 
 def store_market(market: Any) -> Any:

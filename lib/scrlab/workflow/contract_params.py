@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from scrlab.compute import Array
 from scrlab.products import Portfolio
 from scrlab.sampling import Law
+from scrlab.sampling.joint import MAX_FACTORS
 from scrlab.workflow.sections import FileParams, Section, Share, within
-
-MAX_FACTORS = 20
 
 
 def _names(value: Any) -> Any:
@@ -141,3 +140,12 @@ class ExternalParams(Section):
     factors: Names | None
     ac0: Annotated[float, within(-1e18, 1e18)] | None
     one_year_rate: Annotated[float, within(-0.1, 0.5)]
+    distributions: dict[str, str] = Field(default_factory=dict)
+    correlations: tuple[tuple[str, str, Annotated[float, within(-1, 1)]], ...] = ()
+    answers: Path | None = None
+
+
+class OwnParams(Section):
+    file: Path | None = None
+    terms: dict[str, JsonValue] = Field(default_factory=dict)
+    spreads: dict[str, Annotated[float, within(0.1, 2)]] = Field(default_factory=dict)

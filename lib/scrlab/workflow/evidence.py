@@ -20,6 +20,7 @@ from scrlab.models import HestonNandi
 from scrlab.models.moves import Moves
 from scrlab.products.levels import EQUITY, LONG_RATE, SHORT_RATE
 from scrlab.workflow.calibration import Calibration, RateCalibration, recalibrate, store_market
+from scrlab.workflow.catalogue import lent_rate_models
 from scrlab.workflow.params import MarketParams, Params
 from scrlab.workflow.rate_history import moves_of
 from scrlab.workflow.settings import ASSUMED, GIVEN, LIKELIHOOD, Setting
@@ -125,7 +126,7 @@ def gather_evidence(params: Params, rates: RateCalibration | None, equity: Calib
     estimated = [
         name for name, keys in _SPREADS.items() if any(k in settings and settings[k].estimated for k in keys)
     ]
-    if rates and rates.name == "two_factor_vasicek" and rates.history.short:
+    if rates and rates.name in lent_rate_models() and rates.history.short:
         estimated += [SHORT_RATE, LONG_RATE]
     history = {name: each for name, each in moves.items() if each}
     return Evidence(history, tuple(estimated), assumptions, _weights(settings, rates, equity))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from scrlab.compute import Array
@@ -77,12 +78,28 @@ class ExportedProxy(_Form):
         }
         return cls.model_validate(proxy.to_dict() | head)
 
+    def __repr__(self) -> str:
+        return (
+            f"A proxy of {', '.join(self.names)}, with {len(self.coefficients)} coefficients, in {self.unit}"
+        )
+
+    __str__ = __repr__
+
     @property
     def names(self) -> list[str]:
         return [factor.name for factor in self.factors]
 
-    def predict(self, points: Array) -> Array:
-        """The value at each row of `points`, which has a column for each of the `names`."""
+    def predict(self, points: Array | pd.DataFrame) -> Array:
+        """The value at each row of `points`, which has a column for each of the `names`.
+
+        A DataFrame's columns are found by name, unless it has none of these names.
+        """
+        if isinstance(points, pd.DataFrame) and set(self.names) & set(points):
+            if missing := [name for name in self.names if name not in points]:
+                raise InputError(
+                    f"The points have no column {missing[0]}. They need {', '.join(self.names)}."
+                )
+            points = points[self.names].to_numpy(float)
         points = self._proxy().checked(points)
         centre, scale, low, high = np.array([list(dict(factor).values())[1:] for factor in self.factors]).T
         if beyond := int(((points < low - 1e-9 * scale) | (points > high + 1e-9 * scale)).any(axis=1).sum()):

@@ -16,9 +16,9 @@ from scrlab.errors import InputError, warn
 from scrlab.inputs import read_columns
 from scrlab.inputs.files import MAX_ROWS
 from scrlab.inputs.words import heading, phrases, plain
-from scrlab.products import External, factor_box, in_own_units
+from scrlab.products import External, RiskFactor, factor_box, in_own_units
 from scrlab.sampling import sobol_design, stream
-from scrlab.workflow.contract_params import MAX_FACTORS
+from scrlab.sampling.joint import MAX_FACTORS
 from scrlab.workflow.contracts import load_product
 from scrlab.workflow.params import Params
 
@@ -39,6 +39,15 @@ class ExternalData:
     valued: Valuations
     scenarios: Scenarios
     checks: Checkpoints
+    loss_correlation = None
+
+    @property
+    def factors(self) -> tuple[RiskFactor, ...]:
+        return self.product.factors
+
+    @property
+    def one_year_rate(self) -> float:
+        return self.product.one_year_rate
 
 
 def read_external(params: Params) -> ExternalData:
@@ -52,7 +61,7 @@ def read_external(params: Params) -> ExternalData:
             f"{given.fitting} has {len(fitting):,} fitting points, and the limit is {MAX_FITTING:,}. "
             "Use the first of them, or value fewer points with more paths each."
         )
-    world = _scenario_factors(params)
+    world = read_scenarios(params)
     target = _target(params, fitting, world)
     points, values = _columns(fitting, given.fitting, world.columns), fitting[target].to_numpy()
     if given.factors is None:
@@ -86,13 +95,13 @@ def export_design(params: Params, count: int, real_world: bool = False) -> pd.Da
             "An external contract has its scenarios in external.scenarios. Leave out --real-world."
         )
     else:
-        world = _scenario_factors(params)
+        world = read_scenarios(params)
         factors = External.of(list(world), world.to_numpy()).factors
     points = product.scenarios(count, seed) if real_world else sobol_design(*factor_box(factors), count, seed)
     return pd.DataFrame(in_own_units(factors, points), columns=[factor.name for factor in factors])
 
 
-def _scenario_factors(params: Params) -> pd.DataFrame:
+def read_scenarios(params: Params) -> pd.DataFrame:
     path, names, target = params.external.scenarios, params.external.factors, params.external.target
     if path is None:
         raise InputError("external.scenarios is not set. Name the file of real-world scenarios.")

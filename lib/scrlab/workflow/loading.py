@@ -11,12 +11,14 @@ from pydantic import ValidationError
 
 from scrlab.errors import InputError
 from scrlab.inputs.text import read_text
-from scrlab.workflow.params import FORMAT_VERSION, STUDIES, Params, fill_nulls
-from scrlab.workflow.precedence import settle_market
+from scrlab.workflow.catalogue import STUDIES
+from scrlab.workflow.params import FORMAT_VERSION, Params
+from scrlab.workflow.precedence import fill_nulls
 from scrlab.workflow.workspace import BUNDLE, presets
 
 Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
-_PATHS = (".file", "external.fitting", "external.scenarios", "external.validation")
+_PATHS = (".file", "external.fitting", "external.scenarios", "external.validation", "external.answers")
+OPEN_GROUPS = ("own.terms", "own.spreads", "external.distributions")  # whose keys the user names
 
 
 class _Loader(yaml.SafeLoader):
@@ -100,6 +102,9 @@ def read_tree(path: Path, kind: str) -> dict[Any, Any]:
 
 def file_layers(path: Path, seen: tuple[Path, ...] = ()) -> Iterator[Layer]:
     """A file's bases, and then the file."""
+    if path.suffix.lower() == ".py":
+        yield str(path), path.parent, {"own.file": path.name}
+        return
     if path.resolve() in seen:
         raise InputError(f"{path} is its own base. Remove or change its key base.")
     tree = read_tree(path, "a parameter file. It needs lines such as 'seed: 7'")
@@ -158,6 +163,11 @@ def _shipped(origin: str) -> dict[str, Any]:
     return dict(flatten(_parse(read_text(original), original.name)))
 
 
+def open_group(key: str) -> str | None:
+    """The one that holds `key`, if any."""
+    return next((group for group in OPEN_GROUPS if key.startswith(f"{group}.")), None)
+
+
 def resolve_params(layers: Iterable[Layer]) -> Params:
     """The package's defaults, overlaid with each layer in turn."""
     values = _defaults()
@@ -166,18 +176,23 @@ def resolve_params(layers: Iterable[Layer]) -> Params:
     for origin, folder, tree in layers:
         where, shipped = f"{origin}: " if origin else "", _shipped(origin)
         for key, value in flatten(tree):
-            if key not in values:
-                if value is None and any(known.startswith(f"{key}.") for known in values):
+            if key not in values and not open_group(key):
+                if value is None and (
+                    key in OPEN_GROUPS or any(known.startswith(f"{key}.") for known in values)
+                ):
                     continue  # a heading whose keys are all commented out
-                raise InputError(where + _unknown_key(key, values))
+                raise InputError(
+                    where + _unknown_key(key, [*values, *(f"{group}.NAME" for group in OPEN_GROUPS)])
+                )
             if key.endswith(_PATHS) and isinstance(value, str | Path):
                 value = str(_path(folder, str(value)).resolve())
             values[key], origins[key] = value, where
             own = own - {key} if key in shipped and shipped[key] == value else own | {key}
 
     nested: dict[str, Any] = {}
-    for key, value in settle_market(fill_nulls(values), own).items():
-        *groups, leaf = key.split(".")
+    for key, value in fill_nulls(values, own).items():
+        parent = open_group(key) or key.rpartition(".")[0]
+        groups, leaf = filter(None, parent.split(".")), key.removeprefix(f"{parent}.")
         branch = nested
         for group in groups:
             branch = branch.setdefault(group, {})

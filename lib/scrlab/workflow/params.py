@@ -1,71 +1,50 @@
 """The parameters' types and ranges. params/default.yaml holds their defaults and says what they mean."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from scrlab.capital import REGIMES, plan_budget
 from scrlab.capital.measures import fewest_scenarios
 from scrlab.capital.scenarios import SCRAMBLES
-from scrlab.inputs import DateOrder, LifeUnit, RateUnit
-from scrlab.workflow.contract_params import ExternalParams, FactorParams, PortfolioParams, ProductParams
-from scrlab.workflow.cppi import CppiParams
-from scrlab.workflow.participating import ParticipatingParams
-from scrlab.workflow.revaluable import RevaluableParams
-from scrlab.workflow.sections import Day, FileParams, Section, Share, within
-from scrlab.workflow.two_factor_vasicek import TwoFactorParams, YieldParams
-from scrlab.workflow.workspace import BUNDLE
+from scrlab.workflow import catalogue
+from scrlab.workflow.catalogue import STUDIES, Entry
+from scrlab.workflow.contract_params import (
+    ExternalParams,
+    FactorParams,
+    OwnParams,
+    PortfolioParams,
+    ProductParams,
+)
+from scrlab.workflow.data_params import DataParams
+from scrlab.workflow.sections import Section, Share, within
 
 FORMAT_VERSION = 1
-STAGES = ("01_calibrate", "02_simulate_shocks", "03_project_pvfp", "04_fit_proxies", "05_compare_scr")
-EXTERNAL_STAGES = ("03_read_valuations", *STAGES[3:])
-# Each has a notebook of its name in notebooks/studies, and a preset of its name with the defaults of its own keys.
-STUDIES = ("participating", "revaluable", "cppi", "two_factor_vasicek")
-_RATE_MODELS = {"participating": ("vasicek",), "revaluable": ("constant",)}  # the first is the default
-_USUAL_RATE_MODELS = ("cir", "two_factor_vasicek")
-
+_CORE_RATE_MODELS = ("cir", "vasicek", "constant")
 
 ProxyChoice = Literal["best", "ols", "gam", "te"]
 
 
-class SeriesParams(FileParams):
-    column: str | None
-    start: Day | None
-    end: Day | None
-    date_order: DateOrder
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.start and self.end and self.start >= self.end:
-            raise ValueError(f"start ({self.start}) must come before end ({self.end})")
-        return self
+S = TypeVar("S", bound=Section)
 
 
-class RateSeriesParams(SeriesParams):
-    unit: RateUnit
+def _one_of(choices: Callable[[], Sequence[str]]) -> BeforeValidator:
+    """A name from the catalogue, which cannot be asked while this module loads."""
+
+    def check(value: Any) -> Any:
+        if value not in (names := choices()):
+            raise ValueError(f"must be {', '.join(map(repr, names[:-1]))} or {names[-1]!r}")
+        return value
+
+    return BeforeValidator(check)
 
 
-class CurveFileParams(FileParams):
-    column: str | None
-    end: Day | None
-    date_order: DateOrder
-    unit: RateUnit
-    quotes: Literal["auto", "zero", "par"]
-    compounding: Literal["auto", "annual", "semiannual", "continuous"]
-
-
-class LifeTableParams(FileParams):
-    column: str | None
-    unit: LifeUnit
-
-
-class DataParams(Section):
-    rates: RateSeriesParams
-    equity: SeriesParams
-    curve: CurveFileParams
-    life_table: LifeTableParams
-    female_life_table: LifeTableParams
-    yields: YieldParams
+@cache
+def _study_sections() -> type[BaseModel]:
+    sections: dict[str, Any] = {name: (catalogue.entry(name).section, ...) for name in STUDIES}
+    return create_model("Studies", **sections)
 
 
 class CurveParams(Section):
@@ -101,7 +80,7 @@ class LognormalParams(Section):
 
 
 class MarketParams(Section):
-    rate_model: Literal["cir", "two_factor_vasicek", "vasicek", "constant"]
+    rate_model: Annotated[str, _one_of(lambda: (*_CORE_RATE_MODELS, *catalogue.lent_rate_models()))]
     vasicek: VasicekParams
     lognormal: LognormalParams
     cir: CirParams
@@ -227,12 +206,14 @@ class FormulaParams(Section):
 
 
 class Params(Section):
-    """Every parameter of a run. `load_params` makes one."""
+    """Every parameter of a run. `load_params` makes one. Each study adds a group of keys under its own name."""
+
+    model_config = ConfigDict(extra="allow")
 
     format_version: Annotated[int, within(1, FORMAT_VERSION, whole=True)]
     seed: Annotated[int, within(0, 10**15, whole=True)]
-    contract: Literal["plan", "portfolio", "participating", "revaluable", "external"]
-    study: Literal["participating", "revaluable", "cppi", "two_factor_vasicek"] | None
+    contract: Annotated[str, _one_of(catalogue.contracts)]
+    study: Annotated[str, _one_of(lambda: STUDIES)] | None
     money_unit: Annotated[str, Field(min_length=1, max_length=30)]
     conventions: Literal["published", "consistent"]
     method: Literal["adaptive", "thesis"]
@@ -247,24 +228,35 @@ class Params(Section):
     portfolio: PortfolioParams
     factors: FactorParams
     external: ExternalParams
-    participating: ParticipatingParams
-    revaluable: RevaluableParams
-    cppi: CppiParams
-    two_factor_vasicek: TwoFactorParams
+    own: OwnParams = OwnParams()
     proxies: ProxyParams
     validation: ValidationParams
     nested: NestedParams
     standard_formula: FormulaParams
     sensitivities: SensitivityParams
 
+    def section(self, kind: type[S]) -> S:
+        """A study's own group of keys."""
+        return next(each for each in (self.model_extra or {}).values() if isinstance(each, kind))
+
     @property
-    def adapts(self) -> bool:
-        return self.simulates and self.method == "adaptive"
+    def entry(self) -> Entry:
+        """The contract's record in the catalogue."""
+        return catalogue.entry(self.contract)
 
     @property
     def simulates(self) -> bool:
-        """Whether the contract is valued here, and not by another system."""
-        return self.contract != "external"
+        """Whether this run chooses the points to value, and does not read them from another system's files."""
+        return self.entry.stages == catalogue.STAGES
+
+    @property
+    def has_market(self) -> bool:
+        """Whether a market is calibrated for the contract."""
+        return self.entry.has_market(self)
+
+    @property
+    def adapts(self) -> bool:
+        return self.simulates and self.method == "adaptive"
 
     @property
     def fills_box(self) -> bool:
@@ -274,21 +266,17 @@ class Params(Section):
     @property
     def chooses_terms(self) -> bool:
         """Whether the GAM does. The thesis's own terms suit its plan alone."""
-        return self.proxies.gam.terms is None and not (self.fills_box and self.contract == "plan")
+        return self.proxies.gam.terms is None and not (self.entry.thesis_terms and self.method == "thesis")
 
     @property
     def moves_long_rate(self) -> bool:
         """Whether s1 is a move of the 20-year rate of the size market.long_rate_sd, and no shock to CIR's b."""
-        if self.market.rate_model != "cir":
-            return False
-        if self.contract == "portfolio":
-            return self.factors.s1.law == "market"
-        return self.product.shock_variance is None
+        return self.market.rate_model == "cir" and self.entry.moves_long_rate(self)
 
     @property
     def stages(self) -> tuple[str, ...]:
         """The notebooks of the run, in order."""
-        return (self.study,) if self.study else STAGES if self.simulates else EXTERNAL_STAGES
+        return (self.study,) if self.study else self.entry.stages
 
     @property
     def design_pairs(self) -> int:
@@ -301,19 +289,26 @@ class Params(Section):
         """The parameters as plain data, under the keys of a parameter file."""
         return self.model_dump(mode="json", by_alias=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_studies(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if unknown := values.keys() - {*cls.model_fields, *STUDIES}:
+            raise ValueError(f"unknown key {min(unknown)}")
+        return values | dict(_study_sections().model_validate(values))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.simulates:
             return self
-        if self.market.rate_model not in (allowed := _RATE_MODELS.get(self.contract, _USUAL_RATE_MODELS)):
+        if self.market.rate_model not in (allowed := catalogue.rate_models(self.contract)):
             raise ValueError(
                 f"with contract: {self.contract}, set market.rate_model to {' or '.join(allowed)}"
             )
-        if self.study in _RATE_MODELS and self.study != self.contract:
+        if self.study in catalogue.contracts() and self.study != self.contract:
             raise ValueError(
                 f"the study {self.study} needs its own contract; start from the preset {self.study}"
             )
-        if self.contract != "plan" and self.conventions == "published":
+        if not self.entry.thesis_terms and self.conventions == "published":
             raise ValueError(
                 "the published conventions serve the thesis's plan alone; set conventions to consistent"
             )
@@ -337,37 +332,3 @@ class Params(Section):
                 "the first round would have under 50 pairs; raise budget_pairs or lower adaptive.rounds"
             )
         return self
-
-
-def fill_nulls(values: dict[str, Any]) -> dict[str, Any]:
-    """Give dotted keys that are null the value that suits the contract, the method and the other keys."""
-    external = any(values[f"external.{key}"] for key in ("fitting", "scenarios", "validation"))
-    contract = values["contract"] or (
-        "external" if external else "portfolio" if values["portfolio.file"] else "plan"
-    )
-    adapts = values["method"] != "thesis"
-    search = values["proxies.ols.search"] or ("forward" if adapts or contract != "plan" else "subsets")
-    suited = {
-        "contract": contract,
-        "money_unit": "thousand euro" if contract == "plan" and not values["study"] else "currency units",
-        "market.rate_model": _RATE_MODELS.get(str(contract), _USUAL_RATE_MODELS)[0],
-        "market.rate_fit": "likelihood" if values["conventions"] == "published" else "moves",
-        "aim": values["confidence"],
-        "scenarios": 2**18 if adapts else 25_000,
-        "proxies.ols.search": search,
-        "proxies.ols.criterion": "robust_cp" if search == "forward" else "cp",
-        "proxies.ols.degree": 8 if search == "forward" else 4,
-    }
-    # What describes an example is filled in with it, so that it never passes to the user's own files.
-    if contract == "portfolio" and not values["portfolio.file"]:
-        suited |= {"portfolio.file": _example("portfolio"), "money_unit": "thousand euro"}
-    if contract == "external" and not external:
-        suited |= {f"external.{key}": _example(key) for key in ("fitting", "scenarios", "validation")}
-        suited |= {"money_unit": "million euro", "external.ac0": 500}
-    if values["adaptive.precision"] is not None and values["proxies.headline"] == "best":
-        values = values | {"proxies.headline": "gam"}  # the rounds go on until its interval is narrow enough
-    return values | {key: value for key, value in suited.items() if values[key] is None}
-
-
-def _example(name: str) -> str:
-    return str(BUNDLE / "params" / "examples" / f"made_up_{name}.csv")

@@ -18,7 +18,8 @@ from scrlab.inputs import MarketSeries, QuotedCurve, YieldHistory, load_rates, r
 from scrlab.models.garch_market import LONG_MATURITY
 from scrlab.models.moves import Moves, one_year_moves
 from scrlab.workflow.curve import CurveFit, extrapolate, fit_curve
-from scrlab.workflow.params import DataParams, Params
+from scrlab.workflow.data_params import DataParams
+from scrlab.workflow.params import Params
 
 _FIRST_DATE, _VALUATION_DATE = date(1987, 1, 1), date(2018, 12, 31)  # of the bundled market
 _SHORTEST_LONG = 10  # years: from there on, rates move about alike

@@ -83,9 +83,14 @@ class Section(BaseModel):
     def with_value(self, key: str, value: Any) -> Self:
         """A copy with one dotted key changed. A value outside its range raises pydantic's ValidationError."""
         name, _, rest = key.partition(".")
-        if rest:
+        if rest and isinstance(group := getattr(self, name), dict):
+            value = group | {rest: value}
+        elif rest:
             return self.model_copy(update={name: getattr(self, name).with_value(rest, value)})
         return self.model_validate(self.model_dump(by_alias=True) | {name: value})
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())  # a group that takes any key is a dict, which has no hash
 
     if not TYPE_CHECKING:  # or mypy would let any attribute pass
 

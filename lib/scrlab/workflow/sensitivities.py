@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,6 @@ import pandas as pd
 from scrlab.capital.losses import Z95
 from scrlab.capital.sensitivity import scr_changes
 from scrlab.money import money_format
-from scrlab.products import Portfolio
 from scrlab.proxies import Proxy
 from scrlab.sampling import stream
 from scrlab.workflow.calibration import restore_market
@@ -101,18 +100,23 @@ def _std_errors_apart(estimate: Assumption) -> float:
 
 
 def measure_sensitivities(
-    params: Params, product: Any, evidence: Evidence, proxy: Proxy, scr: float
+    params: Params, product: Any, evidence: Evidence, proxy: Proxy, scr: float, market: Any = None
 ) -> Sensitivities:
-    """Of the SCR `scr`, which was read off `proxy`. A parameter that changes nothing at all is left out."""
+    """Of the SCR `scr`, which was read off `proxy`. A parameter that changes nothing at all is left out.
+
+    `market` is the run's, which a user's own model may have taken without showing it.
+    """
     assumptions = {key: each for key, each in evidence.assumptions.items() if each.ends}
-    others = [
-        replace(product, market=restore_market(m)) for each in assumptions.values() for m in each.markets
-    ]
-    for key, (label, value, power) in _sizes(params).items():
-        ends = [value * (1 + sign * STRETCH) ** power for sign in (-1, 1)]
-        if built := try_ends(value, ends, partial(_resized, params, product.market, key)):
-            assumptions[key] = Assumption(value, ASSUMED, label=label, ends=tuple(built))
+    entry, others = params.entry, []
+    for each in assumptions.values():
+        others += [entry.in_market(params, product, restore_market(stored)) for stored in each.markets]
+    for key, size in entry.sizes(params, product).items():
+        ends = sorted(size.value * (1 + sign * STRETCH) ** size.power for sign in (-1, 1))
+        if built := try_ends(size.value, ends, partial(_resized, params, product, market, key)):
+            assumptions[key] = Assumption(size.value, ASSUMED, label=size.label, ends=tuple(built))
             others += built.values()
+    if not others:
+        return Sensitivities(scr, {}, {}, evidence.weights)
 
     pairs = params.sensitivities.pairs or max(params.budget_pairs // 50, 100)
     changes = scr_changes(
@@ -127,19 +131,8 @@ def measure_sensitivities(
     return Sensitivities(scr, assumptions, {key: scrs[key] for key in widest}, evidence.weights)
 
 
-def _resized(params: Params, market: Any, key: str, value: float) -> Any:
-    return build_product(params.with_value(key, value), market)
-
-
-def _sizes(params: Params) -> dict[str, tuple[str, float, int]]:
-    """The keys that size a shock outside the market: what each means, its value, and 2 for a variance or else 1."""
-    variance = params.product.shock_variance
-    if params.contract == "plan" and variance is not None:
-        return {"product.shock_variance": ("Variance of the assumed shocks", variance, 2)}
-    names = {"plan": ("s2", "s3"), "portfolio": params.factors.use}.get(params.contract, ())
-    sds = {name: getattr(params.factors, name).sd for name in names}
-    return {
-        f"factors.{name}.sd": (f"Size of the shock to {Portfolio.LABELS[name]}", sd, 1)
-        for name, sd in sds.items()
-        if sd
-    }
+def _resized(params: Params, product: Any, market: Any, key: str, value: float) -> Any:
+    changed = params.with_value(key, value)
+    if resized := params.entry.resized:
+        return resized(changed, product, key, market)
+    return build_product(changed, product.market)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from scrlab.money import money_format
+from scrlab.workflow.catalogue import entry
 
 _SCOPE = "The headline SCR leaves out operational risk and the change in the risk margin"
 
@@ -35,6 +36,6 @@ def solvency_words(summary: Mapping[str, Any]) -> str:
         text += " Own funds are AC0 here, as no risk margin was computed."
     elif formula["solvency_ratio"] is not None:
         text += f" By the standard formula the ratio is {formula['solvency_ratio']:.0%}."
-    if summary.get("contract") == "external":
+    if "contract" in summary and entry(summary["contract"]).users_values:
         return f"{text} {_SCOPE}, unless your values hold them."
     return f"{text} {_SCOPE}."

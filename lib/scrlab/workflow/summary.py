@@ -7,24 +7,11 @@ from scrlab import __version__
 from scrlab.money import headline_format, money_format
 from scrlab.workflow.concerns import rank_warnings
 from scrlab.workflow.idle import idle_warning
+from scrlab.workflow.methods import METHODS, method_class
 from scrlab.workflow.params import Params
-from scrlab.workflow.run_folder import RunFolder
+from scrlab.workflow.run.run_folder import RunFolder
 from scrlab.workflow.solvency import solvency_record, solvency_words
 
-_COVERAGE = {
-    "adaptive": (
-        "The interval covers four errors: the scenarios, the inner noise, the proxy and AC0. "
-        "It takes the model and its parameters as given."
-    ),
-    "thesis": (
-        "The interval covers sampling error: the scenarios, the noise in the fit, and AC0. It does not cover "
-        "the proxy's bias, which can be larger."
-    ),
-    "external": (
-        "The interval covers the sampling of the scenarios, the noise in the fit, and the gap between the proxies. "
-        "It takes the other system's model as given."
-    ),
-}
 _VERDICTS = {
     "untested": "NOT validated",
     "pass": "passes validation",
@@ -37,23 +24,25 @@ def caveat(summary: Mapping[str, Any]) -> str:
     """The sentences under the table of results."""
     if "study" in summary:
         return str(summary["answer"])
-    text = f"{solvency_words(summary)} {_COVERAGE[summary['method']]}"
+    text = f"{solvency_words(summary)} {METHODS[summary['method']].COVERAGE}"
     if summary.get("calibration_range", {}).get("low") is not None:
         text += " The calibration's range covers the errors of the estimated parameters, and no assumed size."
     return text
 
 
 def summarise(folder: RunFolder, params: Params) -> dict[str, Any]:
-    """Merge what the stages have to say."""
+    """Merge what the stages in a run folder have to say."""
+    return summary_of(params, {stage: folder.read_stage(stage) for stage in params.stages})
+
+
+def summary_of(params: Params, records: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """From each stage's `summary`, `warnings`, `concerns` and `seconds`."""
     summary: dict[str, Any] = {"scrlab_version": __version__}
     summary |= params.model_dump(include={"seed", "money_unit", "confidence"})
     if params.study:
         summary["study"] = params.study
-    elif params.simulates:
-        summary |= params.model_dump(include={"contract", "aim", "conventions", "method"})
     else:
-        summary |= params.model_dump(include={"contract", "aim"}) | {"method": "external"}
-    records = {stage: folder.read_stage(stage) for stage in params.stages}
+        summary |= {"contract": params.contract} | method_class(params).settings(params)
     found, concerns = gather(records.values())
     summary |= found
     if not params.study:
@@ -70,7 +59,7 @@ def gather(records: Iterable[Mapping[str, Any]]) -> tuple[dict[str, Any], dict[s
     summary: dict[str, Any] = {}
     concerns: dict[str, Any] = {}
     for record in records:
-        summary = _merge(summary, record["summary"])
+        summary = merge(summary, record["summary"])
         concerns |= {text: record.get("concerns", {}).get(text, {}) for text in record["warnings"]}
     return summary, concerns
 
@@ -80,9 +69,21 @@ def write_summary(folder: RunFolder, summary: Mapping[str, Any], provenance: Map
     folder.write_json("summary.json", summary, indent=2)
 
 
-def _merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    shared = {key: _merge(old[key], new[key]) for key in new if isinstance(old.get(key), Mapping)}
+def merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested mappings as one."""
+    shared = {key: merge(old[key], new[key]) for key in new if isinstance(old.get(key), Mapping)}
     return {**old, **new, **shared}
+
+
+def as_text(summary: Mapping[str, Any]) -> str:
+    """The table of results."""
+    rows, lines = result_rows(summary), []
+    if "study" not in summary:
+        day = f", at {summary['valuation_date']}" if summary.get("valuation_date") else ""
+        lines.append(f"In {summary['money_unit']}{day}")
+    width = max(10, *(len(amount) for _, amount, _ in rows))
+    lines += [f"  {label:<22}{amount:>{width}}   {remark}" for label, amount, remark in rows]
+    return "\n".join(lines)
 
 
 def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:

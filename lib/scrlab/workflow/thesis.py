@@ -41,7 +41,7 @@ _DECIDING = {
 
 def reproduces_thesis(params: Params, part: Literal["values", "proxies", "capital"] = "capital") -> bool:
     """Whether a run is the thesis's own as far as `part`, but for its random numbers and any extra proxy or check."""
-    if not params.fills_box:  # and so the stage depends on none of the keys below
+    if params.method != "thesis":  # and so the stage depends on none of the keys below
         return False
     thesis = load_params(BUNDLE / "params" / "thesis.yaml", {"product.deaths": params.product.deaths})
     return all(attrgetter(key)(params) == attrgetter(key)(thesis) for key in _DECIDING[part])

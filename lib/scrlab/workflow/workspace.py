@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from scrlab.errors import InputError
+from scrlab.workflow.catalogue import STAGES, STUDIES
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries them in scrlab/bundle. In a checkout they are beside lib/.
@@ -24,8 +25,11 @@ def outputs_folder() -> Path:
 def notebook_path(name: str) -> Path:
     """A stage's notebook. Those of the other chains lie one folder down."""
     folder = (workspace() or BUNDLE) / "notebooks"
-    inner = "external" if name == "03_read_valuations" else "" if name[0].isdigit() else "studies"
-    return folder / inner / f"{name}.ipynb"
+    if name in STUDIES:
+        folder /= "studies"
+    elif name not in STAGES:
+        folder /= "external"
+    return folder / f"{name}.ipynb"
 
 
 def presets(packaged_only: bool = False, kind: str = "params") -> dict[str, Path]:
@@ -42,6 +46,7 @@ def init_workspace(folder: Path) -> list[Path]:
             *BUNDLE.glob("notebooks/[!.]*/*.ipynb"),
             *BUNDLE.glob("params/**/*.yaml"),
             *BUNDLE.glob("params/examples/*.csv"),
+            *BUNDLE.glob("params/examples/*.py"),
         ]
     )
     copies = [folder / path.relative_to(BUNDLE) for path in originals]

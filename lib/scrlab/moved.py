@@ -1,0 +1,116 @@
+"""Import paths of earlier releases. They are served when asked for, with no warning."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+# A module's old place, then its new one, and then the names that its old package handed out.
+MOVED = {
+    "capital.bound": "studies.participating.bound monotone_bound",
+    "capital.fixed_cash_flows": "studies.two_factor_vasicek.fixed_cash_flows cash_flow_scr zero_coupon_scr",
+    "capital.gap_backtest": "studies.cppi.gap_backtest backtest sample_path",
+    "capital.gap_risk": (
+        "studies.cppi.gap_risk breach_in_step breach_within continuous_breach expected_cushion "
+        "unrebalanced_quantile"
+    ),
+    "capital.gap_simulation": "studies.cppi.gap_simulation Chance buy_and_hold_risk cushion_risk tilted_breach",
+    "capital.nested_bias": "studies.participating.nested_bias Split exact_errors inner_moments jackknife pilot_errors",
+    "capital.net_asset_value": "studies.revaluable.net_asset_value Risks nav_measures scr_bridge simulate_nav",
+    "capital.quadrature": "studies.participating.quadrature loss_law",
+    "capital.tail": "studies.participating.tail fit_tail",
+    "models.binomial": "course.binomial BinomialTree",
+    "models.building_blocks": "studies.revaluable.building_blocks demonstrate",
+    "models.hn_option": "course.hn_option heston_nandi_put",
+    "models.kou": "studies.cppi.kou Kou fit_kou",
+    "models.three_assets": "studies.revaluable.three_assets ThreeAssetFund",
+    "models.two_factor_market": "studies.two_factor_vasicek.market TwoFactorMarket",
+    "models.two_factor_vasicek": "studies.two_factor_vasicek.model TwoFactorVasicek",
+    "models.yield_filter": "studies.two_factor_vasicek.yield_filter",
+    "models.yield_fit": "studies.two_factor_vasicek.yield_fit FULL_CORRELATION",
+    "models.yield_search": "studies.two_factor_vasicek.yield_search",
+    "plots.accuracy": "studies.accuracy.plots convergence_figure ingredients_figure",
+    "plots.cppi": "studies.cppi.plots",
+    "plots.participating": "studies.participating.plots",
+    "plots.revaluable": "studies.revaluable.plots",
+    "plots.yields": "studies.two_factor_vasicek.plots",
+    "products.cppi": "studies.cppi.strategy Cppi Schedule",
+    "products.crediting": "studies.participating.crediting Terms",
+    "products.endowment": "studies.revaluable.endowment Endowment pure_endowment",
+    "products.maturity_guarantee": "course.maturity_guarantee MaturityGuarantee",
+    "products.participating": "studies.participating.contract Participating",
+    "products.participating_grid": "studies.participating.grid Grid",
+    "products.revaluable": "studies.revaluable.contract Experience Revaluable",
+    "proxies.columns": "studies.participating.columns",
+    "proxies.longstaff_schwartz": "course.longstaff_schwartz fit_exercise_rule",
+    "sampling.discrepancy": "course.discrepancy star_discrepancy",
+    "studies.cppi_printed": "studies.cppi.printed",
+    "studies.participating_lsm": "studies.participating.lsm",
+    "studies.participating_printed": "studies.participating.printed",
+    "studies.two_factor_vasicek_printed": "studies.two_factor_vasicek.printed",
+    "studies.two_factor_vasicek_validation": "studies.two_factor_vasicek.validation",
+    "workflow.accuracy": "studies.accuracy.scores by_ingredient by_method score",
+    "workflow.chain": "workflow.run.chain",
+    "workflow.cluster": "workflow.sweep.cluster",
+    "workflow.cppi": "studies.cppi.parameters",
+    "workflow.display": "workflow.run.display",
+    "workflow.folder": "workflow.run.folder",
+    "workflow.knobs": "course.sliders explore",
+    "workflow.participating": "studies.participating.parameters",
+    "workflow.provenance": "workflow.run.provenance",
+    "workflow.report": "workflow.run.report",
+    "workflow.revaluable": "studies.revaluable.parameters",
+    "workflow.run_folder": "workflow.run.run_folder",
+    "workflow.stage": "workflow.run.stage",
+    "workflow.sweep_file": "workflow.sweep.file",
+    "workflow.sweep_report": "workflow.sweep.report",
+    "workflow.sweep_worker": "workflow.sweep.worker",
+    "workflow.two_factor_rates": "studies.two_factor_vasicek.short_rate",
+    "workflow.two_factor_vasicek": "studies.two_factor_vasicek.parameters",
+    "workflow.yield_calibration": "studies.two_factor_vasicek.calibration YieldCalibration calibrate_yields",
+}
+
+
+def _homes(package: str) -> dict[str, str]:
+    """The module in which each name now lies that has left `package`. A study that was deleted has none."""
+    homes: dict[str, str] = {}
+    for old, line in MOVED.items():
+        new, *names = line.split()
+        present = Path(__file__).parent.joinpath(*new.split(".")[:-1]).is_dir()
+        if present and f"scrlab.{old}".rpartition(".")[0] == package:
+            homes |= dict.fromkeys(names, f"scrlab.{new}")
+    return homes
+
+
+def names_of(package: str) -> list[str]:
+    """The names that have left `package`, which `from package import *` must still give."""
+    return list(_homes(package))
+
+
+def finder_of_names(package: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a package that names have left."""
+
+    def find(name: str) -> Any:
+        if home := _homes(package).get(name):
+            return getattr(import_module(home), name)
+        if f"{package}.{name}".removeprefix("scrlab.") in MOVED:
+            return import_module(f"{package}.{name}")
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    return find
+
+
+class OldModules(MetaPathFinder, Loader):
+    """Answers the import of a module's old place with the module itself."""
+
+    def find_spec(self, fullname: str, *_: Any, **__: Any) -> ModuleSpec | None:
+        package, _dot, old = fullname.partition(".")
+        return ModuleSpec(fullname, self) if package == "scrlab" and old in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        new = MOVED[module.__name__.removeprefix("scrlab.")].split()[0]
+        sys.modules[module.__name__] = import_module(f"scrlab.{new}")

@@ -1,0 +1,214 @@
+"""A base class for a user's contract. It supplies what can be derived, and explains what goes wrong in a valuation."""
+
+import threading
+import traceback
+from abc import ABC, abstractmethod
+from contextlib import nullcontext
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrlab.compute import Array
+from scrlab.errors import InputError, warn
+from scrlab.models import MarketModel, Paths
+from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points, in_own_units, offers
+from scrlab.sampling import sobol_scores, stream
+from scrlab.sampling.scores import REACH
+
+BATCH = 8192  # rows in one call of the user's code
+_TRIAL_REACH = 4.8  # of the normal scores: as far out as fitting points go
+_REPEATS = 4
+_TERM = 20  # years, for a contract that has a market and states none
+# A cluster's worker may run several tasks at once, each in a thread of its own.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class BaseContract(ABC):
+    """Give it `factors`, `scenarios_at` and `pair_values`. That is enough for an SCR, and for the five notebooks.
+
+    With a `market`, the notebooks also test its paths over `term` years. With `sample_ledger` they show one path's
+    cash flows, and with `net_assets` and `volumes` the standard formula. `Contract` describes those three.
+    """
+
+    factors: tuple[RiskFactor, ...]
+    # These two have no default here, which a dataclass would take for that of its own field.
+    market: MarketModel
+    term: int
+    known_ac0: float | None = None  # own funds today, if they need no simulation
+    loss_correlation: Array | None = None
+    risk_neutral_drift: float | None = None
+    thread_safe: bool = False  # whether `pair_values` may run in several threads at once
+
+    @abstractmethod
+    def scenarios_at(self, scores: Array) -> Array:
+        """Real-world shocks, as a smooth function of independent standard normal scores, a column for each factor."""
+
+    @abstractmethod
+    def pair_values(self, points: Array, seed: int) -> Array:
+        """Own funds in a year at each row of `points`, from one path or one antithetic pair of its own.
+
+        All random numbers must follow from `seed`.
+        """
+
+    @cached_property
+    def one_year_rate(self) -> float:
+        """The market's, or else 0."""
+        return float(1 / self.market.bond_price(1.0) - 1) if offers(self, "market") else 0.0
+
+    def scenarios(self, count: int, seed: int) -> Array:
+        """Independent real-world shocks."""
+        scores = np.random.default_rng(seed).standard_normal((count, len(self.factors)))
+        return self.scenarios_at(np.clip(scores, -REACH, REACH))
+
+    def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
+        """Unless this is overridden, no risk has a price, and AC0 is the discounted real-world mean."""
+        return self.scenarios_at(scores), np.full(len(scores), 1 / (1 + self.one_year_rate))
+
+    @property
+    def ac0_is_the_mean(self) -> bool:
+        """Whether AC0 is that discounted mean, for want of a known value or of prices of risk."""
+        priced = type(self).pricing_scenarios_at is not BaseContract.pricing_scenarios_at
+        return self.known_ac0 is None and not priced
+
+    def value(self, points: Array, pairs: int, seed: int) -> Estimate:
+        """The mean of `pairs` of the `pair_values` at each point."""
+        points = checked_points(self.factors, points)
+
+        def batch(rows: NDArray[np.intp], first: int) -> Array:
+            return self._checked_values(points[rows], stream(seed, f"pairs from {first}"))
+
+        return average_pairs(batch, len(points), pairs, "Valuing", BATCH, self.thread_safe)
+
+    def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
+        """AC0 and its standard error, from one pair in each of `pairs` pricing scenarios."""
+        if self.known_ac0 is not None:
+            return self.known_ac0, 0.0
+        scores = np.random.default_rng(stream(seed, "first year")).standard_normal((pairs, len(self.factors)))
+        points, discounts = self.pricing_scenarios_at(np.clip(scores, -REACH, REACH))
+        values = discounts * self.value(points, 1, seed).value
+        return float(values.mean()), float(values.std(ddof=1) / np.sqrt(pairs))
+
+    def unshocked_paths(self, pairs: int, seed: int) -> Paths:
+        """The market's yearly risk-neutral paths over `term` years."""
+        return self.market.simulate("Q", pairs, getattr(self, "term", _TERM), seed)
+
+    def try_out(self) -> None:
+        """Value a few hundred rows, from ordinary years to the rarest, and refuse what would spoil a long run."""
+        size, name = len(self.factors), self._function_name
+        alone = _TRIAL_REACH * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        scores = np.vstack([alone, sobol_scores(32, np.full(size, 1.6), 0, _TRIAL_REACH)[0]])
+        points = np.repeat(checked_points(self.factors, self.scenarios_at(scores)), _REPEATS, axis=0)
+        first, again, other = (self._checked_values(points, seed) for seed in (1, 1, 2))
+        rounding = 1e-9 * np.abs(first).max()
+        repeats_differ = np.ptp(first.reshape(-1, _REPEATS), axis=1).repeat(_REPEATS) > rounding
+
+        def where(rows: NDArray[np.bool_]) -> str:
+            return self._in_words(points[rows.argmax()])
+
+        if (unrepeatable := np.abs(first - again) > rounding).any():
+            raise InputError(
+                f"{name} gave two different values from the same {self._source}, at {where(unrepeatable)}. Draw every "
+                f"random number from {self._source}, and none from np.random, random or a generator of your own."
+            )
+        follows_seed = np.abs(first - other) > rounding
+        if repeats_differ.any() and not follows_seed.any():
+            raise InputError(
+                f"{name} ignores {self._source}: every call has the same noise, as at {where(repeats_differ)}. Draw "
+                f"from {self._source}, and not from a seed of your own or from stored paths."
+            )
+        if follows_seed.any() and not repeats_differ.any():
+            raise InputError(
+                f"{name} gives all rows the same random numbers, as at {where(follows_seed)}. Each row needs a path "
+                "of its own: draw as many numbers as there are rows."
+            )
+        if not np.ptp(first):
+            raise InputError(
+                f"{name} gave {first[0]:g} whatever the shocks were, so there is no risk to measure."
+            )
+        if not follows_seed.any():
+            warn(
+                f"{name} made no use of {self._source} in a trial, so its values are taken as exact. If it simulates "
+                f"on fixed paths, their error is missing from the interval: draw them from {self._source}."
+            )
+
+    @property
+    def _function_name(self) -> str:
+        return f"{type(self).__name__}.pair_values"
+
+    @property
+    def _source(self) -> str:
+        """What the user's code calls its source of random numbers."""
+        return "seed"
+
+    def _in_words(self, point: Array) -> str:
+        shocks = zip(self.factors, in_own_units(self.factors, point), strict=True)
+        return ", ".join(f"{factor.name} = {shock:.6g}" for factor, shock in shocks)
+
+    def _call(self, points: Array, seed: int) -> Any:
+        # A NaN is reported with its shocks, which says more than NumPy's own warning.
+        with nullcontext() if self.thread_safe else _ONE_AT_A_TIME, np.errstate(all="ignore"):
+            return self.pair_values(points.copy(), seed)
+
+    def _checked_values(self, points: Array, seed: int) -> Array:
+        name = self._function_name
+        try:
+            given = self._call(points, seed)
+        except Exception as error:
+            raise InputError(f"{name} {describe(error)} {self._failing_shocks(points, seed)}") from error
+        try:
+            values = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            values = None
+        if given is None or values is None or values.shape not in ((len(points),), (len(points), 1)):
+            found = f"a {type(given).__name__}" if values is None else f"the shape {values.shape}"
+            raise InputError(
+                f"{name} returned {'None' if given is None else found} for {len(points):,} rows of shocks, of which "
+                f"the first is {self._in_words(points[0])}. It must return one number for each row."
+            )
+        if not (finite := np.isfinite(values := values.ravel())).all():
+            row = finite.argmin()
+            raise InputError(
+                f"{name} returned {values[row]} (NaN or infinite) for {np.sum(~finite):,} of {len(points):,} rows, the "
+                f"first at {self._in_words(points[row])}. It must value shocks as rare as one in a million: mend "
+                "it, or give that factor a distribution that cannot reach such values."
+            )
+        return values
+
+    def _failing_shocks(self, points: Array, seed: int) -> str:
+        """Halve the rows for as long as one half still fails."""
+
+        def fails(rows: Array) -> bool:
+            try:
+                self._call(rows, seed)
+            except Exception:
+                return True
+            return False
+
+        while len(points) > 1 and (half := next(filter(fails, np.array_split(points, 2)), None)) is not None:
+            points = half
+        if len(points) == 1:
+            return f"It fails at {self._in_words(points[0])}."
+        return (
+            f"It fails on {len(points):,} rows together, of which the first is {self._in_words(points[0])}."
+        )
+
+
+def describe(error: BaseException) -> str:
+    """An error in a user's code, with the last line of that code that ran."""
+    ours = str(Path(__file__).parents[1])
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [
+        f
+        for f in frames
+        if not f.filename.startswith((ours, "<frozen")) and "site-packages" not in f.filename
+    ]
+    own = [
+        f
+        for f in own
+        if f.filename == own[0].filename or Path(own[0].filename).parent in Path(f.filename).parents
+    ]
+    place = f" in {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
+    return f"raised {type(error).__name__}{place}: {str(error).rstrip('.')}."

@@ -1,0 +1,156 @@
+"""A product from one function and its risk factors."""
+
+import copy
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from scrlab.compute import Array
+from scrlab.errors import InputError
+from scrlab.products.base import BaseContract
+from scrlab.products.seam import RiskFactor, in_own_units
+from scrlab.sampling.joint import Copula, ScenarioTable
+from scrlab.sampling.scores import REACH
+
+_BOX = 4.0  # normal scores, to which the thesis's method spreads its fitting points
+
+
+class Model(BaseContract):
+    """Your own model of the insurer in a year, for `scrlab.run`.
+
+    `own_funds(shocks, rng)` gets a DataFrame with a row for each path and a column for each factor, and a NumPy
+    Generator. It returns own funds in a year for each row, from one risk-neutral path. A row costs one of
+    `budget_pairs`, and a call has at most 8,192 rows. Calls come from one thread unless `thread_safe` is set.
+
+    `factors` maps names to `scipy.stats` distributions, which `correlation` joins by a Gaussian copula. That is a
+    matrix, a labelled DataFrame, or pairs such as `{("equity", "rate"): 0.3}`. Or `factors` is a DataFrame of
+    equally likely real-world scenarios.
+
+    The loss is `ac0` - own funds / (1 + `one_year_rate`). With no `ac0`, the discounted mean takes its place.
+    """
+
+    def __init__(
+        self,
+        own_funds: Callable[[pd.DataFrame, np.random.Generator], Any],
+        factors: Mapping[str, Any] | pd.DataFrame,
+        correlation: Any = None,
+        ac0: float | None = None,
+        one_year_rate: float = 0.0,
+        thread_safe: bool = False,
+    ) -> None:
+        _check_function(own_funds)
+        self.own_funds, self.thread_safe = own_funds, bool(thread_safe)
+        self.known_ac0 = None if ac0 is None else _number("ac0", ac0, -1e18, 1e18)
+        self.one_year_rate = _number("one_year_rate", one_year_rate, -0.1, 0.5)
+        self.distribution = _joint(factors, correlation)
+        self.factors = _standardised(self.distribution)
+
+    def __repr__(self) -> str:
+        return f"Model({self._function_name}, factors: {', '.join(self.distribution.names)})"
+
+    @property
+    def scenario_table(self) -> Array | None:
+        """The scenarios as shocks, if they were given as a table."""
+        return self.shocks(self.distribution.rows) if isinstance(self.distribution, ScenarioTable) else None
+
+    def shocks(self, points: Array) -> Array:
+        """Points in the factors' own units, as shocks."""
+        return (points - [f.centre for f in self.factors]) / [f.scale for f in self.factors]
+
+    def scenarios_at(self, scores: Array) -> Array:
+        return self.shocks(self.distribution.at(scores))
+
+    def pair_values(self, points: Array, seed: int) -> Array:
+        # Rounding in the change of units must not take a factor past its bound, such as a volatility below 0.
+        lowest, highest = self.distribution.marginals_at(
+            np.outer([-REACH, REACH], np.ones(len(self.factors)))
+        )
+        own = in_own_units(self.factors, points)
+        for bound in (lowest, highest):
+            own = np.where(np.abs(own - bound) <= 1e-14 * (highest - lowest), bound, own)
+        values = self.own_funds(
+            pd.DataFrame(own, columns=self.distribution.names), np.random.default_rng(seed)
+        )
+        rows = pd.RangeIndex(len(own))
+        if isinstance(values, pd.Series | pd.DataFrame) and values.index.sort_values().equals(rows):
+            return values.sort_index()  # each value belongs to the row of its label
+        return values
+
+    def widened(self, spreads: Mapping[str, float]) -> Self:
+        """The model in which the normal score of each factor that is named is multiplied by its number."""
+        if not spreads:
+            return self
+        if not isinstance(self.distribution, Copula):
+            raise InputError(
+                "own.spreads needs factors with distributions. Widen a table's scenarios yourself."
+            )
+        if unknown := spreads.keys() - set(self.distribution.names):
+            known = ", ".join(self.distribution.names)
+            raise InputError(f"own.spreads has {min(unknown)}, but the factors are {known}.")
+        other = copy.copy(self)
+        other.distribution = self.distribution.widened(spreads)
+        return other
+
+    @property
+    def _function_name(self) -> str:
+        return getattr(self.own_funds, "__name__", "own_funds").replace("<lambda>", "own_funds")
+
+    @property
+    def _source(self) -> str:
+        return "rng"
+
+
+def _check_function(own_funds: Any) -> None:
+    try:
+        inspect.signature(own_funds).bind("shocks", "rng")
+    except TypeError:
+        raise InputError(
+            "own_funds must be a function of two arguments: def own_funds(shocks, rng)."
+        ) from None
+    except ValueError:
+        pass  # a compiled function may have no signature to read
+
+
+def _number(name: str, given: Any, low: float, high: float) -> float:
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not low <= number <= high:
+        hint = " It is a decimal: 0.025 is 2.5%." if high < 1 else ""
+        raise InputError(f"{name} is {given!r}, but must be a number from {low:g} to {high:g}.{hint}")
+    return number
+
+
+def _joint(factors: Any, correlation: Any) -> Copula | ScenarioTable:
+    if isinstance(factors, pd.DataFrame):
+        if correlation is not None:
+            raise InputError("A table of scenarios holds its own dependence. Leave out correlation.")
+        return ScenarioTable.of(factors)
+    if not isinstance(factors, Mapping):
+        raise InputError(
+            f"factors is a {type(factors).__name__}. It must map names to distributions, as in "
+            "{'equity': scipy.stats.norm(0, 0.2)}, or be a DataFrame of scenarios."
+        )
+    return Copula.of(factors, correlation)
+
+
+def _standardised(joint: Copula | ScenarioTable) -> tuple[RiskFactor, ...]:
+    """A shock is measured from the median, in about standard deviations. No fit then depends on a factor's unit."""
+    scores = np.array([-_BOX, -2.5, 0, 2.5, _BOX, -REACH, REACH])
+    quantiles = joint.marginals_at(np.outer(scores, np.ones(len(joint.names))))
+    factors = []
+    for name, column in zip(joint.names, quantiles.T.tolist(), strict=True):
+        low, below, centre, above, high, lowest, highest = column
+        scale = (above - below) / 5 or (highest - lowest) / 5
+        if all(value % 1 == 0 for value in column):
+            scale = 2.0 ** round(math.log2(scale))  # so that a count comes back as a whole number
+        low, high = (low, high) if low < high else (lowest, highest)
+        factors.append(
+            RiskFactor(name, "", (low - centre) / scale, (high - centre) / scale, centre=centre, scale=scale)
+        )
+    return tuple(factors)

@@ -1,0 +1,194 @@
+"""A with-profit contract with a yearly guarantee, after Kourtelakis (2019). crediting.py has its rule.
+
+Nobody dies or lapses, and there are no expenses. Since the assets are worth what they will pay out,
+
+    AC0 = A0 - E_Q[D(0, T) L_T],        AC1 = d_1 - c_1 + A_1 - E_Q[D(1, T) L_T | A_1, L_1, r_1].
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scrlab.compute import Array
+from scrlab.models import GaussianMarket, Paths
+from scrlab.products.levels import SHORT_RATE, Level, index_level
+from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
+from scrlab.products.stress import AssetMix, Stress, Volumes
+from scrlab.sampling import normal_draws, stream
+from scrlab.studies.participating.crediting import Position, Terms, present_values
+
+_REACH = 4.8  # standard deviations that the fitting box covers on either side
+
+
+def implied_mix(market: GaussianMarket, equity_volatility: float, maturity: float) -> AssetMix:
+    """The fund of equity, bonds and cash that moves as the model's asset does, if equity ignores rates:
+
+    equity = sigma_A sqrt(1 - rho^2) / equity_volatility,        bonds = -rho sigma_A / (sigma_r B(maturity)).
+    """
+    sigma, rho = market.asset.sigma, market.correlation
+    bond_volatility = market.rates.sigma * float(market.pricing_rates.duration(maturity))
+    bonds = -rho * sigma / bond_volatility if bond_volatility else 0.0
+    return AssetMix(sigma * math.sqrt(1 - rho**2) / equity_volatility, bonds, maturity)
+
+
+@dataclass(frozen=True)
+class Participating:
+    """The contract in its market, as a `Contract`.
+
+    In the first year the assets earn (1 + i)(1 + s1) - 1, so s1 = 0 is a year in which they earn the riskless
+    rate. s2 is the change in the short rate, in percentage points. `mix` serves the stresses alone.
+    """
+
+    FACTOR_NAMES: ClassVar = ("s1", "s2")
+
+    terms: Terms
+    market: GaussianMarket
+    mix: AssetMix
+
+    @property
+    def factors(self) -> tuple[RiskFactor, ...]:
+        angles = np.linspace(0, 2 * math.pi, 72, endpoint=False)
+        ring = _REACH * np.column_stack([np.cos(angles), np.sin(angles)])
+        # The box holds the pricing scenarios too, and the year with no shock.
+        reached = np.vstack([self._shocks_at(ring, "P"), self._shocks_at(ring, "forward"), [0, 0]])
+        (low, fall), (high, rise) = reached.min(axis=0).tolist(), reached.max(axis=0).tolist()
+        s1, s2 = self.FACTOR_NAMES
+        return (
+            RiskFactor(s1, "asset return", low, high, floor=-1),
+            RiskFactor(s2, "short rate (pts)", fall, rise),
+        )
+
+    @property
+    def one_year_rate(self) -> float:
+        return float(1 / self.market.bond_price(1) - 1)
+
+    @property
+    def risk_neutral_drift(self) -> None:
+        return None
+
+    @property
+    def loss_correlation(self) -> None:
+        return None
+
+    @property
+    def today(self) -> Position:
+        return Position(*np.array([[self.terms.assets], [self.terms.account], [self.market.r0], [0.0]]))
+
+    def scenarios(self, count: int, seed: int) -> Array:
+        return self.scenarios_at(normal_draws(stream(seed, "first year"), count, 1)[0].T)
+
+    def scenarios_at(self, scores: Array) -> Array:
+        return self._shocks_at(scores, "P")
+
+    def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
+        """Under the one-year forward measure, whose discount factor is the constant P(0, 1)."""
+        return self._shocks_at(scores, "forward"), np.full(len(scores), self.market.bond_price(1))
+
+    def levels(self, points: Array) -> list[Level]:
+        """What the shocks mean."""
+        (s1, s2), r0 = points.T, self.market.r0
+        return [
+            index_level("the assets' index", "s1", (1 + self.one_year_rate) * (1 + s1)),
+            Level("the short rate", "s2", r0, r0 + s2 / 100, ".1%", SHORT_RATE, calibrated=True),
+        ]
+
+    def after_first_year(self, points: Array) -> Position:
+        """The balance sheet at time 1 that each pair of shocks leaves."""
+        s1, s2 = checked_points(self.factors, points).T
+        fund_return = (1 + self.one_year_rate) * (1 + s1) - 1
+        return self.terms.settle(
+            self.terms.assets, self.terms.account, fund_return, self.market.r0 + s2 / 100
+        )
+
+    def path_values(self, start: Position, year: int, paths: int, seed: int, first: int = 0) -> Array:
+        """The capital on independent paths from positions at time `year`, as `present_values` gives it."""
+        shifts = np.zeros(self.terms.term - year)
+        return present_values(self.terms, self.market, start, shifts, paths, seed, first)
+
+    def value(self, points: Array, pairs: int, seed: int) -> Estimate:
+        """AC1, in the policyholders' view, which is the less noisy one."""
+        return self._average(self.after_first_year(points), np.zeros(self.terms.term - 1), pairs, seed)
+
+    def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
+        estimate = self._average(self.today, np.zeros(self.terms.term), pairs, seed, label="AC0")
+        return float(estimate.value[0]), float(estimate.std_error[0])
+
+    def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
+        """The assets change at once. That counts in the first year's earnings, so policyholders share in it."""
+        today, gain = self.today, self.terms.assets * self.mix.change(stress)
+        start = Position(today.assets + gain, today.account, today.rate, today.paid)
+        return self._average(start, stress.rate_shifts(self.terms.term), pairs, seed, gain, "Stress").value
+
+    def volumes(self, pairs: int, seed: int) -> Volumes:
+        """L0 (1 + g)^T P(0, T) is guaranteed, and the rest of the best estimate is discretionary."""
+        terms = self.terms
+        promised = terms.account * (1 + terms.guarantee_rate) ** terms.term
+        guaranteed = promised * float(self.market.bond_price(terms.term))
+        best_estimate = terms.assets - self.initial_capital(pairs, seed)[0]
+        return Volumes(np.ones(terms.term), guaranteed, best_estimate - guaranteed)
+
+    def unshocked_paths(self, pairs: int, seed: int) -> Paths:
+        return self.market.simulate("Q", pairs, self.terms.term, stream(seed, "market"))
+
+    def sample_ledger(self, seed: int) -> pd.DataFrame:
+        """The `ledger` on one risk-neutral path, with each flow's discount factor."""
+        paths = self.unshocked_paths(1, seed)
+        return self.ledger(np.expm1(paths.log_return[:, 0, 0])).assign(discount=paths.discount[:, 0, 0])
+
+    def ledger(self, fund_returns: Array) -> pd.DataFrame:
+        """A row a year. The last flow includes what is left of the assets once the account is paid."""
+        now, rows = self.today, []
+        for year, fund_return in enumerate(fund_returns, 1):
+            then, now = now, self.terms.settle(now.assets, now.account, fund_return, now.rate)
+            matures = year == len(fund_returns)
+            amounts = {
+                "fund": now.assets,
+                "guarantee": now.account,
+                "maturity_benefit": matures * now.account,
+                "market_earnings": then.assets * fund_return,
+                "interest_credited": now.account - then.account,
+                "dividend": np.maximum(now.paid, 0),
+                "injection": np.maximum(-now.paid, 0),
+                "reserve": now.account,
+                "free_assets": now.assets - now.account,
+                "net_flow": now.paid + matures * (now.assets - now.account),
+            }
+            rows.append({"fund_return": fund_return} | {name: x.item() for name, x in amounts.items()})
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="year"))
+
+    def _shocks_at(self, scores: Array, measure: Literal["P", "forward"]) -> Array:
+        """ln(1 + s1) and the rate are jointly normal. The first score drives s1, and both drive s2."""
+        market = self.market
+        closing, integral, asset = market.step_root()
+        if measure == "P":
+            growth = market.asset.mu - math.log1p(self.one_year_rate)
+            rates, tilt = market.rates, 0.0
+        else:
+            # The assets earn the rate's integral too, and discounting by it tilts the rate down.
+            asset, growth = asset + integral, 0.0
+            rates, tilt = market.pricing_rates, closing @ integral
+        drift = (market.r0 - rates.xi) * math.expm1(-rates.kappa) - tilt
+        sd = math.sqrt(asset @ asset)
+        shared = closing @ asset / sd
+        own = math.sqrt(max(closing @ closing - shared**2, 0))  # rounding alone can go below 0
+        first, second = scores.T
+        s2 = 100 * (drift + shared * first + own * second)
+        return np.column_stack([np.expm1(growth - sd**2 / 2 + sd * first), s2])
+
+    def _average(
+        self, start: Position, shifts: Array, pairs: int, seed: int, gain: float = 0.0, label: str = "Valuing"
+    ) -> Estimate:
+        seed = stream(seed, "market")
+
+        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
+            up, down = (
+                present_values(self.terms, self.market, start[rows], shifts, 1, seed, first, sign, gain)
+                for sign in (1, -1)
+            )
+            return (up[0, :, 0] + down[0, :, 0]) / 2
+
+        return average_pairs(pair_values, len(start), pairs, label)

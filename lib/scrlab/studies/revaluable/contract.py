@@ -1,0 +1,265 @@
+"""A closed portfolio of revaluable endowments, issued today, at market-consistent values.
+
+AC0 = M0 - BEL_0 and AC1 = F_1 - BEL_1, where BEL is the best estimate just before that day's premiums.
+
+Every benefit is linear in each year's revaluation, and with a constant rate the years are independent. So the best
+estimate is also one projection at the mean revaluation. `value` simulates, as for any contract, and `exact_value`
+is its yardstick.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+
+from scrlab.compute import Array
+from scrlab.errors import InputError
+from scrlab.models import GaussianMarket, Lognormal, Paths
+from scrlab.products.levels import Level, index_level, multiple
+from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
+from scrlab.products.stress import NO_STRESS, AssetMix, Stress, Volumes, remaining
+from scrlab.sampling import Law, normal_draws, stream
+from scrlab.sampling.scores import REACH, quantiles_at
+from scrlab.studies.revaluable.endowment import Endowment, Exits, Projection, expected_exits, project
+
+_BOX = 4.75  # the normal score that leaves a chance of one in a million beyond the fitting box
+
+
+@dataclass(frozen=True)
+class Experience:
+    """How policyholders are expected to leave, as opposed to how they were priced."""
+
+    death_probabilities: tuple[float, ...]  # q*, one for each year of the term
+    lapse_rate: float
+    multipliers: tuple[float, ...]  # scenarios for the level of q*, of which one holds for the whole term
+    probabilities: tuple[float, ...]
+
+    @property
+    def lapse_rates(self) -> Array:
+        """Nobody surrenders on the day of maturity."""
+        return np.r_[np.full(len(self.death_probabilities) - 1, self.lapse_rate), 0.0]
+
+    @property
+    def level(self) -> Law:
+        """The lognormal shock to q* that has the scenarios' mean and variance."""
+        mean = float(np.average(self.multipliers, weights=self.probabilities))
+        variance = np.average((np.array(self.multipliers) - mean) ** 2, weights=self.probabilities)
+        return Law("lognormal", mean - 1, math.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class Revaluable:
+    """The portfolio in its market, as a `Contract`. The four factors are independent.
+
+    s1: the fund grows by exp(r)(1 + s1) in the first year.
+    s2, s3: that year's deaths and surrenders are 1 + s times those expected.
+    s4: mortality is 1 + s4 times q*, from today and for good.
+    """
+
+    FACTOR_NAMES: ClassVar = ("s1", "s2", "s3", "s4")
+
+    policy: Endowment
+    policies: int
+    capital: float  # M0
+    experience: Experience
+    market: GaussianMarket
+    mix: AssetMix
+
+    def __post_init__(self) -> None:
+        if self.market.rates.sigma or self.market.pricing_rates.xi != self.market.r0:
+            raise InputError("The revaluable endowment needs a constant short rate: use GaussianMarket.flat.")
+
+    @cached_property
+    def factors(self) -> tuple[RiskFactor, ...]:
+        labels = ("fund's value", "year's deaths", "year's lapses", "mortality level")
+        lows, highs = self.scenarios_at(np.outer([-_BOX, _BOX], np.ones(4))).tolist()
+        ceilings = (math.inf, *(1 / p - 1 if p else math.inf for p in self._first_year), math.inf)
+        return tuple(
+            RiskFactor(name, label, min(low, 0), max(high, 0), -1, ceiling)
+            for name, label, low, high, ceiling in zip(
+                self.FACTOR_NAMES, labels, lows, highs, ceilings, strict=True
+            )
+        )
+
+    @property
+    def one_year_rate(self) -> float:
+        return math.expm1(self.market.r0)
+
+    @property
+    def risk_neutral_drift(self) -> None:
+        """The fund earns the short rate."""
+
+    @property
+    def loss_correlation(self) -> None:
+        """Measured."""
+
+    def scenarios(self, count: int, seed: int) -> Array:
+        """Independent real-world shocks."""
+        scores = np.random.default_rng(stream(seed, "scores")).standard_normal((count, 4))
+        return self.scenarios_at(np.clip(scores, -REACH, REACH))
+
+    def scenarios_at(self, scores: Array) -> Array:
+        """The real-world shocks at given normal scores."""
+        fund = np.expm1(self.market.asset.log_return(scores[:, 0]) - self.market.r0)
+        deaths, lapses = (_count_shock(self.policies, p) for p in self._first_year)
+        level = self.experience.level
+        return np.column_stack([fund, deaths(scores[:, 1]), lapses(scores[:, 2]), level(scores[:, 3])])
+
+    def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
+        """The fund under Q, and deaths and lapses at their best estimate."""
+        shocks = np.zeros((len(scores), 4))
+        shocks[:, 0] = np.expm1(Lognormal(0.0, self.market.asset.sigma).log_return(scores[:, 0]))
+        return shocks, np.full(len(scores), math.exp(-self.market.r0))
+
+    def levels(self, points: Array) -> list[Level]:
+        """What the shocks mean."""
+        s1, s2, s3, s4 = points.T
+        return [
+            index_level("the fund's index", "s1", math.exp(self.market.r0) * (1 + s1)),
+            multiple("the year's number of deaths", "s2", s2),
+            multiple("the year's number of lapses", "s3", s3),
+            multiple("mortality", "s4", s4),
+        ]
+
+    def value(self, points: Array, pairs: int, seed: int) -> Estimate:
+        """F_1 - BEL_1, from risk-neutral returns in the later years."""
+        points = checked_points(self.factors, points)
+
+        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
+            rates = self.policy.revaluation(self._pricing_returns(len(rows), seed, first))
+            return self._capital_in_a_year(points[rows], rates).mean(axis=0)
+
+        return average_pairs(pair_values, len(points), pairs, "Valuing")
+
+    def exact_value(self, points: Array) -> Array:
+        """What `value` tends to."""
+        points = checked_points(self.factors, points)
+        return self._capital_in_a_year(points, np.tile(self.mean_revaluation(), (len(points), 1)))
+
+    def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
+        """M0 - BEL_0, by simulation."""
+
+        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
+            rates = self.policy.revaluation(self._pricing_returns(len(rows), seed, first))
+            return self.capital - self.expected(rates).liability(self._forces()).mean(axis=0)
+
+        estimate = average_pairs(pair_values, 1, pairs, "AC0")
+        return float(estimate.value[0]), float(estimate.std_error[0])
+
+    def mean_revaluation(self, stress: Stress = NO_STRESS) -> Array:
+        """E_Q[j_t]. The first premium buys into the fund after a stress, so policyholders share none of its jump."""
+        return self.policy.mean_revaluation(np.exp(self._forces(stress)), self.market.asset.sigma)
+
+    def exits(self, stress: Stress = NO_STRESS) -> Exits:
+        """Those expected. A mass lapse today pays nothing out, as there is no reserve yet."""
+        mortality = stress.death_probability(self.experience.death_probabilities, np.arange(self.policy.term))
+        lapses = stress.lapse_rate(self.experience.lapse_rates)
+        return expected_exits(self.policies * (1 - stress.mass_lapse), mortality, lapses)
+
+    def expected(self, rates: Array, stress: Stress = NO_STRESS) -> Projection:
+        """The portfolio under given revaluation rates, with the expected exits."""
+        return project(
+            self.policy, rates, self.exits(stress), stress.expense_level(np.arange(self.policy.term))
+        )
+
+    def best_estimate(self, stress: Stress = NO_STRESS, rates: Array | None = None) -> float:
+        """BEL_0, exactly. `rates` takes the place of the contract's own mean revaluation."""
+        rates = self.mean_revaluation(stress) if rates is None else rates
+        return float(self.expected(rates, stress).liability(self._forces(stress)))
+
+    def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
+        """One group of policies. The value is exact, and takes no random numbers."""
+        return np.array([self.capital * (1 + self.mix.change(stress)) - self.best_estimate(stress)])
+
+    def volumes(self, pairs: int, seed: int) -> Volumes:
+        """The business runs off with the expected reserves that are still to come."""
+        policy, total = self.policy, self.best_estimate()
+        guaranteed = self.best_estimate(rates=np.full(policy.term, float(policy.minimum_rate)))
+        return Volumes(
+            remaining(self.expected(self.mean_revaluation()).reserve),
+            guaranteed=guaranteed,
+            discretionary=total - guaranteed,
+            capital_at_risk=max(self.policies * policy.sum_insured - total, 0.0),
+            premiums=self.policies * policy.gross_premium,
+        )
+
+    def unshocked_paths(self, pairs: int, seed: int) -> Paths:
+        """Yearly risk-neutral paths from today until maturity."""
+        return self.market.simulate("Q", pairs, self.policy.term, stream(seed, "market"))
+
+    def sample_ledger(self, seed: int) -> pd.DataFrame:
+        """The `ledger` on one risk-neutral path, with each year's discount factor to today."""
+        ledger = self.ledger(self._pricing_returns(1, seed, 0)[0, 0])
+        return ledger.assign(discount=np.exp(-np.cumsum(self._forces())))
+
+    def ledger(self, returns: Array) -> pd.DataFrame:
+        """Every amount under given returns and the expected exits, a row a year.
+
+        One policy's `fund` is what its premiums less expenses have grown to, and its `guarantee` is its reserve.
+        `net_flow` is the year's book profit, without the return on the insurer's own assets.
+        """
+        policy, exits, rates = self.policy, self.exits(), self.policy.revaluation(returns)
+        (sums, reserves), book = policy.revalue(rates), self.expected(rates)
+        years, nothing = pd.RangeIndex(1, policy.term + 1, name="year"), np.zeros(policy.term)
+        columns = {
+            "fund_return": returns,
+            "fund": Projection(policy.gross_premium - policy.expenses, nothing, nothing).assets(0, returns),
+            "guarantee": reserves,
+            "death_benefit": sums,
+            "surrender_benefit": policy.surrender_share * reserves * (years < policy.term),
+            "maturity_benefit": reserves * (years == policy.term),
+            "deaths": exits.deaths,
+            "surrenders": exits.surrenders,
+            "in_force": exits.closing,
+            "premiums": policy.gross_premium * exits.opening,
+            "expenses": policy.expenses * exits.opening,
+            "claims": book.claims,
+            "reserve": book.reserve,
+            "net_flow": (np.r_[0, book.reserve[:-1]] + book.income) * (1 + returns)
+            - book.claims
+            - book.reserve,
+        }
+        return pd.DataFrame(columns, years)
+
+    @property
+    def _first_year(self) -> tuple[float, float]:
+        return self.experience.death_probabilities[0], self.experience.lapse_rate
+
+    def _forces(self, stress: Stress = NO_STRESS) -> Array:
+        return self.market.r0 + stress.rate_shifts(self.policy.term)
+
+    def _pricing_returns(self, pairs: int, seed: int, first: int) -> Array:
+        """Shaped (2, pairs, years)."""
+        term = self.policy.term
+        scores = normal_draws(stream(seed, "fund"), pairs, (term + 1) // 2, first).reshape(-1, pairs)[:term].T
+        fund = Lognormal(self.market.r0, self.market.asset.sigma)
+        return np.expm1(fund.log_return(np.array([scores, -scores])))
+
+    def _capital_in_a_year(self, points: Array, rates: Array) -> Array:
+        """F_1 less the discounted later flows. The first year of `rates` is overwritten, as s1 decides it."""
+        s1, s2, s3, s4 = points.T
+        growth = math.exp(self.market.r0) * (1 + s1)
+        rates[..., 0] = self.policy.revaluation(growth - 1)
+        mortality = np.outer(1 + s4, self.experience.death_probabilities)
+        lapses = np.tile(self.experience.lapse_rates, (len(points), 1))
+        mortality[:, 0] *= 1 + s2
+        lapses[:, 0] *= 1 + s3
+        book = project(self.policy, rates, expected_exits(self.policies, np.minimum(mortality, 1), lapses))
+        assets = (self.capital + book.income[..., 0]) * growth - book.claims[..., 0]
+        return assets - book.liability(self._forces(), 1)
+
+
+def _count_shock(lives: int, p: float) -> Callable[[Array], Array]:
+    """A binomial count over its mean, less 1, made continuous.
+
+    The share that leaves is beta, with the binomial share's mean p and variance p (1 - p) / lives.
+    """
+    p = p or 0.5  # a shock to no exits at all changes nothing, so any law serves
+    law = stats.beta(p * (lives - 1), (1 - p) * (lives - 1))
+    return lambda scores: np.clip(quantiles_at(law, scores), 0, 1) / p - 1  # the clip mends rounding alone

@@ -1,0 +1,71 @@
+"""The interest-rate SCR of fixed cash flows: under the two-factor Vasicek model, and by the standard formula.
+
+The factors move for one year under the real-world measure, while each cash flow keeps its time to payment, as it
+does under the standard formula's instant shocks. A loss counts from the value's "mean" in a year, or from "today".
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from scrlab.capital.measures import value_at_risk
+from scrlab.capital.regimes import Regime
+from scrlab.compute import Array
+from scrlab.sampling import sobol_scores, stream
+from scrlab.studies.two_factor_vasicek.model import TwoFactorVasicek
+
+Against = Literal["mean", "today"]
+
+_SCRAMBLES, _POINTS = 8, 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class CashFlowRisk:
+    value: float  # today
+    scr: float
+    std_error: float  # of the sampling alone
+    losses: Array  # equally likely
+
+
+def _log_price_sd(model: TwoFactorVasicek, maturities: ArrayLike) -> Array:
+    b = model.durations(maturities)
+    return np.sqrt(np.einsum("...i,ij,...j", b, model.covariance(1), b))
+
+
+def zero_coupon_scr(
+    model: TwoFactorVasicek, maturities: ArrayLike, confidence: float = 0.995, against: Against = "mean"
+) -> Array:
+    """As a share of the value that it counts from. With s^2 = B'Q(1)B and z the normal quantile, it is
+
+    1 - exp(-z s - s^2 / 2) against the mean, and 1 - exp(-z s - B'(E x(1) - x)) against today's price.
+    """
+    s = _log_price_sd(model, maturities)
+    drift = s**2 / 2 if against == "mean" else model.durations(maturities) @ (model.mean(1) - model.state)
+    return -np.expm1(-special.ndtri(confidence) * s - drift)
+
+
+def cash_flow_scr(
+    model: TwoFactorVasicek, times: Array, amounts: Array, confidence: float, against: Against, seed: int
+) -> CashFlowRisk:
+    """By full revaluation at Sobol draws of the factors, since a sum of lognormal prices has no closed form."""
+    centre, value = model.mean(1), float((amounts * model.bond_price(times)).sum())
+    expected = model.bond_price(times, centre) * np.exp(_log_price_sd(model, times) ** 2 / 2)
+    base = (amounts * expected).sum() if against == "mean" else value
+    losses = np.empty((_SCRAMBLES, _POINTS))
+    for n, row in enumerate(losses):
+        states = centre + model.shocks(1, sobol_scores(_POINTS, np.ones(2), stream(seed, str(n)))[0])
+        chunks = np.array_split(states, 1 + len(times) // 30)
+        row[:] = base - np.concatenate([(amounts * model.bond_price(times, x)).sum(axis=1) for x in chunks])
+    error = np.std(np.quantile(losses, confidence, axis=1), ddof=1) / np.sqrt(_SCRAMBLES)
+    return CashFlowRisk(value, value_at_risk(losses.ravel(), confidence), float(error), losses.ravel())
+
+
+def shock_losses(model: TwoFactorVasicek, maturities: ArrayLike, regime: Regime) -> tuple[Array, Array]:
+    """The share of a zero-coupon bond's price that is lost when the model's curve of today is shocked up, and down."""
+    years = np.asarray(maturities, dtype=float)
+    annual = np.expm1(model.zero_rate(np.where(years > 0, years, 1)))  # no rate moves a payment due now
+    up, down = (shock(years, annual) for shock in (regime.rates_up, regime.rates_down))
+    return 1 - ((1 + annual) / (1 + up)) ** years, 1 - ((1 + annual) / (1 + down)) ** years

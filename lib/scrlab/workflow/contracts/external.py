@@ -1,0 +1,36 @@
+"""Business that another system has valued at points of its own."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from scrlab.workflow.catalogue import EXTERNAL_STAGES, Entry
+from scrlab.workflow.external import read_external
+from scrlab.workflow.methods.external import FromFiles
+from scrlab.workflow.params import Params
+from scrlab.workflow.precedence import example
+from scrlab.workflow.sections import keys_under
+
+_FILES = {f"external.{name}": name for name in ("fitting", "scenarios", "validation")}
+
+
+def _fill(values: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
+    if any(values[key] for key in _FILES):
+        return {}
+    return example(values, _FILES, {"money_unit": "million euro", "external.ac0": 500})
+
+
+def _check_files(params: Params) -> None:
+    read_external(params)
+
+
+ENTRY = Entry(
+    (*_FILES, *keys_under("external", "target factors ac0 one_year_rate")),
+    named_by=tuple(_FILES),
+    fill=_fill,
+    check_files=_check_files,
+    build=lambda params, market: read_external(params),
+    has_market=lambda params: False,
+    users_values=True,
+    method=FromFiles,
+    stages=EXTERNAL_STAGES,
+)

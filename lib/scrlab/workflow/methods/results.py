@@ -1,0 +1,201 @@
+"""What the steps of a method hand to each other. A `record` is a result's part of summary.json."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from scrlab.capital import (
+    Aggregation,
+    Checkpoints,
+    Corrected,
+    Explanation,
+    Guide,
+    LossModel,
+    Risk,
+    Scenarios,
+    Valuations,
+    risk_table,
+    validation_warning,
+    verdict,
+)
+from scrlab.compute import Array
+from scrlab.proxies import Proxy
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """The fitting points that are valued so far, the scenarios, and the guide if the method has one."""
+
+    valued: Valuations
+    scenarios: Scenarios
+    guide: Guide | None = None
+
+    @property
+    def rounds(self) -> int:
+        return int(self.valued.round.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """All that was valued: the fitting points, today's capital, and the validation points."""
+
+    valued: Valuations
+    scenarios: Scenarios
+    checks: Checkpoints
+    ac0: float
+    ac0_std_error: float
+    weights: Array | None  # of the fitting points in a regression
+    guide: Proxy | None
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """For `Stage.finish`."""
+        return vars(self) | {"guide": self.guide.to_dict() if self.guide else None}
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> "Projection":
+        return cls(
+            Valuations(**stored["valued"]),
+            Scenarios(**stored["scenarios"]),
+            Checkpoints(**stored["checks"]),
+            stored["ac0"],
+            stored["ac0_std_error"],
+            stored["weights"],
+            Proxy.from_dict(stored["guide"]) if stored["guide"] else None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The fitted proxies, and the name of the one that is recommended."""
+
+    proxies: Mapping[str, Proxy]
+    best: str
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """For `Stage.finish`."""
+        return {"proxies": {name: proxy.to_dict() for name, proxy in self.proxies.items()}, "best": self.best}
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> "Choice":
+        return cls({name: Proxy.from_dict(each) for name, each in stored["proxies"].items()}, stored["best"])
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The proxies against nested values that no fit has seen."""
+
+    choice: Choice
+    reason: str  # why the best one is recommended, as the rest of a sentence
+    checks: Checkpoints
+    deciding: Checkpoints  # those of them that chose it
+    tests: Mapping[str, pd.DataFrame]  # by proxy
+    share_outside: float
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        return {name: verdict(tests) for name, tests in self.tests.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        doubted = [name for name, found in self.verdicts.items() if found != "pass"]
+        return [validation_warning(name, self.tests[name]) for name in doubted]
+
+    @property
+    def quality(self) -> dict[str, dict[str, Any]]:
+        """By proxy. Where the thesis's box was checked, its RMSE is the thesis's own measure."""
+        box, boundary, found = self.checks.of("box"), self.checks.of("boundary"), {}
+        for name, proxy in self.choice.proxies.items():
+            rmse = (box or self.checks).rmse(proxy) if self.checks else None
+            found[name] = {"adj_r2": proxy.adj_r2, "validation_rmse": rmse, "validation": self.verdicts[name]}
+            if boundary:
+                found[name]["boundary_rmse"] = boundary.rmse(proxy)
+        return found
+
+    @property
+    def table(self) -> pd.DataFrame:
+        titles = {
+            "adj_r2": "adjusted R2",
+            "validation_rmse": "validation RMSE",
+            "boundary_rmse": "RMSE at the boundary",
+            "validation": "validation",
+        }
+        table = pd.DataFrame.from_dict(self.quality, orient="index").filter(list(titles))
+        return table.rename(index=str.upper, columns=titles).rename_axis("proxy")
+
+    def record(self, seconds: Mapping[str, float]) -> dict[str, Any]:
+        """`seconds` has the time of each proxy's fit."""
+        return {
+            "proxies": {name: each | {"fit_seconds": seconds[name]} for name, each in self.quality.items()},
+            "best_proxy": self.choice.best,
+            "share_outside_fit": self.share_outside,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Capital:
+    """The loss by each proxy. The SCR is that of the `headline`."""
+
+    models: Mapping[str, LossModel]
+    risks: Mapping[str, Risk]
+    scenarios: Scenarios
+    headline: str
+    best: str
+
+    @property
+    def risk(self) -> Risk:
+        return self.risks[self.headline]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        table = risk_table({name.upper(): risk for name, risk in self.risks.items()}, "proxy")
+        corrections = [risk.scr.correction for risk in self.risks.values() if isinstance(risk.scr, Corrected)]
+        if any(corrections):
+            table.insert(4, "correction in the SCR", corrections)
+        return table
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {
+            "scr": self.risk.scr.record | {"proxy": self.headline},
+            "tvar": self.risk.tvar.record,
+            "proxies": {
+                name: {"scr": each.scr.value, "tvar": each.tvar.value} for name, each in self.risks.items()
+            },
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Causes:
+    """The year at the quantile: each factor's average move, its contribution to the SCR, and that move in words."""
+
+    explanation: Explanation
+    parts: pd.DataFrame
+    words: Mapping[str, str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.parts.assign(which_means_that=pd.Series(self.words)) if self.words else self.parts
+
+    @property
+    def record(self) -> dict[str, Any]:
+        rest = {"unshocked": self.explanation.unshocked, "remainder": self.explanation.remainder}
+        return {"explanation": self.parts.to_dict() | rest | {"in_words": self.words}}
+
+
+@dataclass(frozen=True, eq=False)
+class SingleFactors:
+    """The risk of each factor alone by the proxy `source`, and their square-root aggregation."""
+
+    source: str
+    risks: Mapping[str, Risk]  # by factor
+    aggregation: Aggregation
+
+    @property
+    def record(self) -> dict[str, Any]:
+        figures = {name: getattr(self.aggregation, name).value for name in ("scr", "mean", "sd")}
+        alone = {name: risk.scr.value for name, risk in self.risks.items()}
+        return {"aggregation": figures | {"proxy": self.source, "single_factors": alone}}

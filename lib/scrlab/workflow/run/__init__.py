@@ -1,0 +1,1 @@
+"""A run through the notebooks: its stages, its folder and its report."""

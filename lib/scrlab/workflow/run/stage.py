@@ -1,0 +1,285 @@
+"""A notebook's handle on its run: the parameters, earlier results, and a place for its own."""
+
+import ast
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from IPython import get_ipython
+
+from scrlab.errors import Concern, InputError, ScrlabWarning, text_of
+from scrlab.models import MarketModel
+from scrlab.products import External
+from scrlab.sampling import stream
+from scrlab.workflow.calibration import restore_market
+from scrlab.workflow.catalogue import STAGES
+from scrlab.workflow.concerns import rank_warnings
+from scrlab.workflow.contracts import build_product
+from scrlab.workflow.evidence import Evidence
+from scrlab.workflow.export import ExportedProxy
+from scrlab.workflow.loading import check_overrides, load_params
+from scrlab.workflow.methods import Method, method_of
+from scrlab.workflow.methods.results import Choice, Projection
+from scrlab.workflow.params import Params
+from scrlab.workflow.preflight import check_recipe
+from scrlab.workflow.run import display
+from scrlab.workflow.run.provenance import fingerprints, provenance, software, user_modules
+from scrlab.workflow.run.run_folder import SIGNS, RunFolder
+from scrlab.workflow.summary import gather, merge, summarise, write_summary
+from scrlab.workflow.workspace import outputs_folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_show_other_warning = warnings.showwarning
+
+
+class Stage:
+    """One notebook's part of a run. `start_run` and `continue_run` make one.
+
+    It notes which parameters and earlier results the notebook reads, since a rerun is needed only when one of
+    those changes. Nothing is stored until `finish`, so a notebook that fails leaves its old results as they were.
+    """
+
+    def __init__(self, name: str, folder: RunFolder, params: Params) -> None:
+        self._folder, self._started = folder, time.perf_counter()
+        self._values, self._read = fingerprints(provenance(params)), set[str]()
+        self._loaded: dict[str, str] = {}
+        self._given, self._chain = params, params.stages
+        self.name, self.params = name, params.watched(self._read)
+        self.seconds: dict[str, float] = {}
+        self._files: dict[str, bytes] = {}
+        self._warnings: dict[str, dict[str, Any]] = {}  # the `Concern.basis` of each
+        if name not in self._chain:
+            raise InputError(
+                f"With {'study' if params.study else 'contract'}: {params.study or params.contract}, a run has no "
+                f"{name}. Its notebooks are {', '.join(self._chain)}."
+            )
+        self._check_earlier_stages(self._values)
+        self._earlier = [text for stage in self._before for text in folder.read_stage(stage)["warnings"]]
+        if get_ipython():
+            warnings.simplefilter("always", ScrlabWarning)
+            warnings.showwarning = self._show_warning
+
+    @property
+    def _before(self) -> tuple[str, ...]:
+        return self._chain[: self._chain.index(self.name)]
+
+    @property
+    def _prefix(self) -> str:
+        """Of its files' names: its number in the chain. A study has its folder to itself."""
+        return "" if self._given.study else f"{self.name[:2]}_"
+
+    def seed(self, purpose: str) -> int:
+        """The seed of this run's random stream for `purpose`."""
+        return stream(self.params.seed, purpose)
+
+    def load(self, stage: str) -> dict[str, Any]:
+        """What the notebook of that name, or of that number such as "03", passed to `finish`."""
+        stage = next((name for name in self._chain if name[:2] == stage), stage)
+        self._loaded.setdefault(stage, self._folder.read_stage(stage)["digest"])
+        return self._folder.load(stage)
+
+    def market(self) -> MarketModel | None:
+        """The one that the first stage calibrated, if the contract takes one."""
+        return restore_market(self.load(self._chain[0]).get("market"))
+
+    def product(self) -> Any:
+        """The product in that market, or as the first stage found it in another system's files."""
+        if not self.params.simulates:
+            return External.from_dict(self.load(self._chain[0])["product"])
+        return build_product(self.params, self.market())
+
+    def method(self) -> Method:
+        """The run's method, with its steps bound to the product."""
+        return method_of(self.params, self.product())
+
+    def projection(self) -> Projection:
+        """What the third stage valued."""
+        return Projection.restore(self.load("03"))
+
+    def choice(self) -> Choice:
+        """The proxies that the fourth stage fitted."""
+        return Choice.restore(self.load("04"))
+
+    def evidence(self) -> Evidence:
+        """What the first stage found the market to rest on. It is empty for another system's valuations."""
+        stored = self.load(self._chain[0]).get("evidence")
+        return Evidence.from_dict(stored) if stored else Evidence()
+
+    def say(self, text: str) -> None:
+        """Show a sentence."""
+        display.show_text(text)
+
+    def heading(self, text: str) -> None:
+        """Open a section that only some runs have."""
+        display.show_heading(text)
+
+    def warn(self, text: str) -> None:
+        """Show a warning that the run has not given yet, and keep it for the summary, the terminal and the report.
+
+        A doubt about a parameter shows as a note, until the last notebook has measured whether it matters.
+        """
+        if text in self._earlier or text in self._warnings:
+            return
+        basis = self._warnings[str(text)] = text.basis if isinstance(text, Concern) else {}
+        if "keys" in basis and not self._given.study and self.params.sensitivities.enabled:
+            display.show_text(f"Note. {text} The last notebook measures what this does to the SCR.")
+        else:
+            display.show_text(text, warning=True)
+
+    def warn_of(self, texts: Iterable[str]) -> None:
+        """`warn` of each."""
+        for text in texts:
+            self.warn(text)
+
+    def summary(self, *records: Mapping[str, Any]) -> dict[str, Any]:
+        """The results' records as one summary, for `finish`."""
+        return reduce(merge, records, {})
+
+    def review(self, summary: Mapping[str, Any]) -> None:
+        """Show all of the run's warnings by their effect on the SCR, given what this last stage will `finish` with."""
+        records = [self._folder.read_stage(stage) for stage in self._before]
+        found, concerns = gather([*records, self._notes(summary)])
+        warned, notes = rank_warnings(concerns, found)
+        for text in warned:
+            display.show_text(text, warning=True)
+        for text in notes:
+            display.show_text(f"Note. {text}")
+        if not warned:
+            display.show_text("This run gives no warning.")
+
+    def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
+        """Show a table with numbers in the format `spec`, or that of their column; keep it in full for tables/."""
+        self._files[f"tables/{self._prefix}{name}.csv"] = display.to_csv(frame).encode()
+        display.show_table(frame, spec, columns)
+
+    def figure(self, name: str, figure: "Figure") -> None:
+        """Show a figure, and keep it for figures/."""
+        from scrlab.plots import to_png
+
+        png = self._files[f"figures/{self._prefix}{name}.png"] = to_png(figure)
+        display.show_png(png, name)
+
+    def export(self, name: str, proxy: ExportedProxy) -> None:
+        """Keep a proxy for proxies/, where other programs can read it."""
+        self._files[f"proxies/{name}.json"] = proxy.to_json().encode()
+
+    @contextmanager
+    def timer(self, name: str) -> Iterator[None]:
+        """Put the time that a `with` block takes into `seconds[name]`."""
+        started = time.perf_counter()
+        yield
+        self.seconds[name] = time.perf_counter() - started
+
+    def finish(self, summary: Mapping[str, Any], **results: Any) -> None:
+        """Store `results` for later stages and `summary` for summary.json, which the last stage writes."""
+        folder, groups = self._folder, tuple(key for key in self._read if key[-1:] in ("", "."))
+        basis = {
+            "params": {
+                key: value
+                for key, value in self._values.items()
+                if key in self._read or key.startswith(groups)
+            },
+            "loaded": self._loaded,
+            "software": software(),
+            "modules": user_modules(),
+        }
+        with folder.claimed():
+            params = load_params(folder.path / "params.yaml") if self._before else self._given
+            values = fingerprints(record := provenance(params))
+            if changed := folder.change(basis, values):
+                raise InputError(f"{changed} changed after this notebook began. Run it again from the top.")
+            self._check_earlier_stages(values)
+            folder.remove(*SIGNS)
+            if not self._before:
+                folder.write_params(params)
+            notes = self._notes(summary) | {"basis": basis, "seconds": time.perf_counter() - self._started}
+            folder.save(self.name, results | {"summary": summary}, self._files, notes)
+            folder.forget_stale(self.name, params.stages, values)
+            # `scrlab run` has the report to write before the run may look finished.
+            if self.name == self._chain[-1] and not folder.locked_for_us:
+                write_summary(folder, summarise(folder, params), record)
+
+    def _notes(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        return {"summary": summary, "warnings": list(self._warnings), "concerns": self._warnings}
+
+    def _check_earlier_stages(self, values: Mapping[str, Any]) -> None:
+        for stage in self._before:
+            if changed := self._folder.change(self._folder.read_stage(stage)["basis"], values):
+                raise InputError(
+                    f"{changed} changed after {stage} ran. Run the notebooks again from that one."
+                )
+
+    def _show_warning(self, message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if issubclass(category, ScrlabWarning):
+            self.warn(text_of(message))
+        else:
+            _show_other_warning(message, category, *rest, **more)
+
+
+def start_run(
+    params: str | Path, overrides: Mapping[str, Any] | None, run_dir: str | Path | None, name: str = STAGES[0]
+) -> Stage:
+    """Check the parameters and open the first stage. With no `run_dir`, the run goes to outputs/notebooks."""
+    _refuse_stray_parameters()
+    checked = load_params(params, overrides)
+    check_recipe(checked)
+    folder = _folder(run_dir)
+    with folder.claimed():
+        return Stage(name, folder, checked)
+
+
+def start_study(
+    name: str, params: str | Path, overrides: Mapping[str, Any] | None, run_dir: str | Path | None
+) -> Stage:
+    """Open a study, which is a run of one notebook. With no `run_dir`, it goes to outputs/studies/NAME.
+
+    The summary that it passes to `finish` needs an `answer` in a few sentences, and a `headline`, which a sweep
+    draws: its `label` and `unit`, and its `value` with the `low` and `high` ends of a 95% interval.
+    """
+    check_overrides(overrides)
+    folder = outputs_folder() / "studies" / name if run_dir is None else run_dir
+    return start_run(params, {**(overrides or {}), "study": name}, folder, name)
+
+
+def continue_run(name: str, run_dir: str | Path | None) -> Stage:
+    """Open a later stage, with the parameters that the first one stored."""
+    _refuse_stray_parameters()
+    folder = _folder(run_dir)
+    if not (folder.path / "params.yaml").is_file():
+        folder.read_stage(STAGES[0])
+    with folder.claimed():
+        return Stage(name, folder, load_params(folder.path / "params.yaml"))
+
+
+def _folder(run_dir: str | Path | None) -> RunFolder:
+    return RunFolder(
+        outputs_folder() / "notebooks" if run_dir is None else Path(str(run_dir)).expanduser().resolve()
+    )
+
+
+def _refuse_stray_parameters() -> None:
+    """papermill injects a misspelt parameter with only a warning, and the run would go on without it.
+
+    Its cell starts with "# Parameters" and runs straight after the notebook's own parameters cell.
+    """
+    shell = get_ipython()
+    cells = shell.history_manager.input_hist_raw if shell else []
+    for declared, injected in pairwise(cells):
+        if injected.startswith("# Parameters\n") and (strays := _assigned(injected) - _assigned(declared)):
+            raise InputError(
+                f"This notebook has no parameter {min(strays)}; it takes {', '.join(sorted(_assigned(declared)))}. "
+                "Keys of the analysis go into overrides, for the first notebook."
+            )
+
+
+def _assigned(source: str) -> set[str]:
+    nodes = ast.walk(ast.parse(source))
+    return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
