@@ -35,7 +35,7 @@ site: .venv/.ready  ## the manual, the notebooks and the API as one static site,
 	$(BIN)/python scripts/build_site.py outputs/site
 
 accuracy: .venv/.ready  ## the long statistical tests, then the SCR's error over 40 seeds against long nested runs
-	$(BIN)/pytest -m accuracy
+	$(BIN)/pytest -m accuracy -s
 	$(BIN)/python benchmarks/accuracy.py
 
 bench: .venv/.ready  ## speed and memory beside NumPy, pyGAM and R's mgcv

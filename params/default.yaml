@@ -155,10 +155,11 @@ factors:                  # the portfolio's risk factors, each a relative shock
   s7: {law: lognormal, mean: 0, sd: 0.04, limit: null}   # expenses
 
 external:                 # another system's valuations (docs/external.md). With no files, a made-up example
-  fitting: null           # a row a point: the factors, and own funds in a year
-  scenarios: null         # equally likely real-world years: the factors
-  validation: null        # optional accurate values, like fitting, with or without a column std_error
-  target: null            # the column of own funds. null: the one that the scenarios lack
+  fitting: null           # a row a point: the factors, and own funds in a year. A list of files is joined by key
+  scenarios: null         # equally likely real-world years: the factors. With none, there are proxies but no SCR
+  validation: null        # optional accurate values, like fitting. A list may hold several sets
+  target: null            # the column of own funds. null: the one that the scenarios or the file of inputs lack
+  std_error: null         # the column of its standard errors. null: the one whose name, or whose file's, says so
   factors: null           # null: the columns of numbers that both files have, but for row numbers
   ac0: null               # own funds today. null: their mean in a year, discounted
   one_year_rate: 0        # i in loss = AC0 - AC1 / (1 + i); 0 if the values are discounted already
@@ -173,7 +174,7 @@ own:                      # your own model (docs/own_product.md). `scrlab run bo
   spreads: {}             # such as   equity: 1.25   which multiplies that factor's normal score
 
 proxies:
-  headline: best          # whose SCR is reported: ols, gam, te, or best (the least error near the quantile)
+  headline: best          # whose SCR is reported: ols, gam, network, te, or best (the least error near the quantile)
   aggregation: best       # whose single-factor SCRs are aggregated
   ols:                    # a polynomial whose terms Mallows' Cp selects
     search: null          # forward, term by term, or among all subsets. null: forward, or subsets for thesis
@@ -185,6 +186,9 @@ proxies:
     terms: null           # such as ["ti(s1, k=12)", s2, "ti(s1, s2)", "s3:s4"]: smooths of k B-splines a margin,
                           # and plain products. null: the GAM chooses its own, or takes the thesis's for thesis
     splines: [18, 8, 5]   # B-splines a margin in the terms that it chooses: of one factor, of two, of three
+  network:                # the mean of a few small neural networks
+    enabled: null         # null: where the other proxies fall short
+    members: 6
   te:                     # pyGAM's own model of the given terms, or else the thesis's: slow, and large
     enabled: false
     smoothing: 0.6        # pyGAM's lam, the same for every margin
@@ -227,6 +231,10 @@ validation:               # accurate nested values to check the proxies against
     rmse: 0.05            # its RMSE there and in typical scenarios, likewise
     profile: 0.1          # its largest error when one factor moves alone, likewise
     outside: 0.001        # the chance of a scenario beyond the fitting points
+    # For another system's points:
+    one_sided: 0.5        # the share of the points by which errors on one side outnumber those on the other
+    ranking: 0.05         # the share of pairs of points that the proxy puts in the wrong order
+    worst_outside: 0.1    # the share of the scenarios beyond the quantile that lie beyond the fitting points
   # The thesis's method also checks its whole box, at these points:
   levels: [0.25, 0.5, 0.95]   # each factor alone, and all together, go this far to either edge of the design
   extra_points: []        # further points, on the same scale

@@ -113,7 +113,7 @@ def test_an_exported_proxy_predicts_the_same_when_loaded_and_as_documented(run, 
         (lambda p: p["coefficients"].pop(), "terms need"),
         (lambda p: p["factors"].pop(), "not listed"),
         (lambda p: p["terms"][1]["margins"][0]["combinations"][0].pop(), "not a proxy"),
-        (lambda p: p.update(format_version=2), "newer scrlab"),
+        (lambda p: p.update(format_version=3), "newer scrlab"),
         (lambda p: p.clear(), "not a proxy"),
     ],
 )
@@ -182,8 +182,8 @@ def test_files_that_do_not_match_name_the_cause(tmp_path, file, change, message)
 
 def test_the_example_is_never_mixed_with_the_users_files(tmp_path):
     files = saved(tmp_path, fitting=tables()["fitting"])
-    with pytest.raises(InputError, match=r"external.scenarios is not set"):
-        read_external(params := load_params("external", files))
+    params = load_params("external", files)
+    assert (params.external.scenarios, params.external.validation) == (None, None)
     assert params.external.ac0 is None
 
 

@@ -88,7 +88,7 @@ def test_a_year_keeps_the_guarantee_covered_and_loses_no_money(fund_return, g, d
 
 def test_both_views_give_ac0():
     paths = 2_000_000
-    means, sds = study.today(PRODUCT, paths, 1)
+    means, sds = study.tables.today(PRODUCT, paths, 1)
     assert (np.abs(means - AC0) < 4 * sds / math.sqrt(paths)).all()
     assert sds == pytest.approx([604.1, 1267.2], rel=0.005)
 

@@ -24,9 +24,9 @@ from scrlab.models import Vasicek
 from scrlab.studies import two_factor_vasicek as tables
 from scrlab.studies.two_factor_vasicek import calibration as study
 from scrlab.studies.two_factor_vasicek import validation
+from scrlab.studies.two_factor_vasicek.entry import check
 from scrlab.studies.two_factor_vasicek.fixed_cash_flows import cash_flow_scr, shock_losses, zero_coupon_scr
 from scrlab.studies.two_factor_vasicek.model import TwoFactorVasicek
-from scrlab.studies.two_factor_vasicek.parameters import check
 from scrlab.studies.two_factor_vasicek.printed import printed_comparison, printed_models
 from scrlab.studies.two_factor_vasicek.yield_filter import at_last_date, join, loglik, prepare_panel, split
 from scrlab.studies.two_factor_vasicek.yield_fit import Bounds, fit_from, sobol_starts, standard_errors

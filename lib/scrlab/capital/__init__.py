@@ -17,6 +17,7 @@ from scrlab.capital.losses import Z95, LossModel, Risk, Sampled, mean_capital, m
 from scrlab.capital.measures import tail_value_at_risk, value_at_risk
 from scrlab.capital.nested import NestedScr, nested_scr
 from scrlab.capital.regimes import REGIMES, Regime
+from scrlab.capital.region import outside
 from scrlab.capital.scenarios import Scenarios, sobol_scenarios
 from scrlab.capital.standard_formula import (
     StandardFormula,
@@ -29,7 +30,6 @@ from scrlab.capital.validation import (
     Checkpoints,
     Limits,
     boundary_points,
-    outside,
     validate,
     validation_points,
     validation_warning,

@@ -14,7 +14,7 @@ import numpy as np
 from scrlab.capital.scenarios import (
     WIDE,
     Scenarios,
-    best_spread,
+    best_widening,
     draw,
     pricing_scenarios,
     rank,
@@ -23,12 +23,16 @@ from scrlab.capital.scenarios import (
 from scrlab.capital.valuations import BOUNDARY, TAIL, TODAY, Valuations, value_points
 from scrlab.compute import Array
 from scrlab.products import Product
-from scrlab.proxies import GamFit, Noise, Proxy, fit_noise, select_gam
+from scrlab.proxies import GamFit, Noise, Proxy, fit_network, fit_noise, select_gam
 from scrlab.sampling import sobol_scores, stream
 
 _DESIGN_REACH = 4.8  # of its normal scores; further out would stretch the splines for nothing
 _POINTS = 1500  # in a round. More pairs go to the same number of points, so that fits stay quick
 _GUIDE_SPLINES = (14, 6)  # curves and pairs only: a guide is fitted often, and need not be the best proxy
+_GUIDE_NETWORKS = (2, 8000)  # likewise few, and their steps of training
+_MANY_FACTORS = 8  # beyond which a GAM of all pairs is slower than networks, and rougher
+# An error of this share of the SCR blurs the quantile by about 0.06%, though it averages to zero.
+_MATERIAL = 0.016
 _EXACT = 1e-4  # of the values' spread. Where all noise and misfit are smaller, the points get equal weights
 _TAIL_SHARE = 0.05  # of a round's pairs, for TVaR
 _TYPICAL_SHARE = 0.1  # where AC0 is known, ordinary years still need some, for the proxy to hold there
@@ -36,7 +40,7 @@ _TYPICAL_SHARE = 0.1  # where AC0 is known, ordinary years still need some, for 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A location-scale GAM of the valuations so far, which steers the next round."""
+    """The value and its noise, as fitted to the valuations so far. It steers the next round."""
 
     proxy: Proxy
     noise: Noise
@@ -73,10 +77,12 @@ def fit_guide(
     factors: Sequence[str],
     before: Guide | None = None,
     fit: Callable[[Array], GamFit] | None = None,
+    network_seed: int | None = None,
 ) -> Guide:
     """Fit the noise to the residuals of the guide `before`, and then the value, weighted by that noise.
 
-    `fit(weights)` fits the value in place of the usual small GAM.
+    `fit(weights)` fits the value in place of the usual small GAM. With a `network_seed`, networks take over for good
+    once the GAM is seen to miss the boundary and they come closer, or from the start if the factors are many.
     """
     points, pairs = valued.points, valued.pairs
     squares = (pairs - 1) * valued.std_errors**2
@@ -85,22 +91,61 @@ def fit_guide(
     if squares.max() < (least := (_EXACT * valued.values.std()) ** 2):
         squares = np.full(len(points), least)
     noise = fit_noise(points, squares, factors, pairs.astype(float))
-    weights = pairs / noise.variance(points)
-    gam = fit(weights) if fit else select_gam(points, valued.values, factors, weights, _GUIDE_SPLINES)
-    return Guide(gam.proxy, noise, weights)
+    sample = (points, valued.values, factors, weights := pairs / noise.variance(points))
+    if network_seed is not None and (len(factors) > _MANY_FACTORS or (before and before.proxy.is_network)):
+        return Guide(fit_network(*sample, network_seed, *_GUIDE_NETWORKS), noise, weights)
+    proxy = (fit(weights) if fit else select_gam(*sample, _GUIDE_SPLINES)).proxy
+    if network_seed is not None and (misfit := boundary_misfit(proxy, valued)) > _MATERIAL:
+        network = fit_network(*sample, network_seed, *_GUIDE_NETWORKS)
+        if boundary_misfit(network, valued) < misfit:
+            proxy = network
+    return Guide(proxy, noise, weights)
 
 
-def fit_pilot(points: Array, values: Array, factors: Sequence[str]) -> Guide:
-    """A guide for values that come with no measure of their noise, which the residuals of a first fit then give."""
-    proxy = select_gam(points, values, factors, None, _GUIDE_SPLINES).proxy
-    noise = fit_noise(points, (values - proxy.predict(points)) ** 2, factors)
-    return Guide(proxy, noise, 1 / noise.variance(points))
+def boundary_misfit(proxy: Proxy, valued: Valuations) -> float:
+    """The proxy's root mean square error at the boundary, as a share of the SCR, as far as it is clear of the noise."""
+    near, today = valued.of(BOUNDARY), valued.of(TODAY)
+    if not (len(near) and len(today)):
+        return 0.0
+    excess = (near.values - proxy.predict(near.points)) ** 2 - near.std_errors**2
+    clear = excess.mean() - 3 * excess.std() / np.sqrt(len(near))
+    return float(np.sqrt(max(clear, 0)) / (abs(today.values.mean() - near.values.mean()) or np.inf))
+
+
+def fit_pilot(points: Array, values: Array, factors: Sequence[str], std_errors: Array | None = None) -> Guide:
+    """A guide for values whose noise the residuals of a first fit must show, with any `std_errors` that are not NaN.
+
+    Those are the weights as they stand if they explain the residuals better than a smooth model of the noise, and
+    leave no bias. Errors from few paths do neither: they are erratic, and smallest where the paths missed the loss.
+    """
+
+    def rough_fit(weights: Array | None) -> Proxy:
+        if len(factors) > _MANY_FACTORS:
+            return fit_network(points, values, factors, weights, 0, *_GUIDE_NETWORKS)
+        return select_gam(points, values, factors, weights, _GUIDE_SPLINES).proxy
+
+    proxy = rough_fit(None)
+    residuals = values - proxy.predict(points)
+    squares = residuals**2 + (_EXACT * values.std()) ** 2
+    stated = np.full(len(values), np.nan) if std_errors is None else std_errors**2
+    noise = fit_noise(points, np.nanmean([squares, stated], axis=0), factors)
+    smooth = noise.variance(points)
+    if stated.min() >= 0 and np.median(stated) > 0:
+        own = stated + np.median(stated) / 100  # no point may take all the weight
+        # The first fit's own error would hide how well the calm points are valued, so they are judged by a refit.
+        refit = rough_fit(1 / own)
+        left = values - refit.predict(points)
+        own *= np.mean(left**2 / own)
+        better = np.sum(np.log(own / smooth) + 1 - squares / smooth) < 0
+        if better and abs(np.sum(left / smooth)) < 3 * np.linalg.norm(left / smooth):
+            return Guide(refit, noise, 1 / own)
+    return Guide(proxy, noise, 1 / smooth)
 
 
 def aimed_scenarios(product: Product, guide: Guide, count: int, confidence: float, seed: int) -> Scenarios:
-    """Sobol scenarios that crowd into the tails of those factors that drive the loss."""
-    spread = best_spread(product, guide.proxy.predict, confidence, stream(seed, "spread"))
-    return sobol_scenarios(product, count, seed, spread)
+    """Sobol scenarios that crowd into the tails, in the directions that drive the loss."""
+    spread, axes = best_widening(product, guide.proxy.predict, confidence, stream(seed, "spread"))
+    return sobol_scenarios(product, count, seed, spread, axes)
 
 
 def value_round(

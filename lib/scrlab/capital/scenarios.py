@@ -10,14 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scrlab.compute import Array
+from scrlab.compute import Array, serial_blas
 from scrlab.errors import InputError
 from scrlab.products import Product
 from scrlab.sampling import sobol_scores, stream
+from scrlab.sampling.scores import REACH
 
 SCRAMBLES = 8  # independent Sobol sequences, whose disagreement measures their error
 WIDE = 1.6  # a spread of normal scores that serves any product: a 1-in-200 move comes once in 19 draws
 _PRICING = 2**16  # scenarios for AC0, a mean, which needs fewer than a quantile
+_OBLIQUE = 1.5  # how far a direction's mean square must exceed every factor's, for the scenarios to be turned
 SMOOTHING = 0.25  # the quantile is read from rarities up to this far from 0
 
 
@@ -31,12 +33,19 @@ class Scenarios:
 
     @classmethod
     def independent(cls, points: Array) -> "Scenarios":
-        return cls(points, np.full(len(points), 1 / len(points)), sobol=False)
+        return cls(points, np.ones(len(points)) / len(points), sobol=False)
 
 
-def sobol_scenarios(product: Product, count: int, seed: int, spread: Array | float = 1.0) -> Scenarios:
-    """At least `count` real-world scenarios. A `spread` above 1, for all factors or each, favours the tails."""
+def sobol_scenarios(
+    product: Product, count: int, seed: int, spread: Array | float = 1.0, axes: Array | None = None
+) -> Scenarios:
+    """At least `count` real-world scenarios. A `spread` above 1, for all factors or each, favours the tails.
+
+    With `axes`, a rotation of the normal scores, the spreads and the Sobol coordinates follow its columns.
+    """
     scores, weights = _scrambles(count, np.full(len(product.factors), spread), seed)
+    if axes is not None:
+        scores = np.clip(scores @ axes.T, -REACH, REACH)  # as rare as what `sobol_scores` leaves out
     return Scenarios(product.scenarios_at(scores), weights)
 
 
@@ -62,9 +71,34 @@ def best_spread(
 
     This is the cross-entropy choice of the spread. A rough `value` of the shocks is enough for it.
     """
-    scores, weights = sobol_scores(count, np.full(len(product.factors), WIDE), seed)
+    return np.sqrt(np.maximum(_boundary_moments(product, value, confidence, seed, count).diagonal(), 1))
+
+
+def best_widening(
+    product: Product, value: Callable[[Array], Array], confidence: float, seed: int
+) -> tuple[Array, Array | None]:
+    """The same for `sobol_scenarios`, along the principal axes of those scores if the loss follows no one factor."""
+    moments = _boundary_moments(product, value, confidence, seed, 2**15)
+    squares, axes = np.linalg.eigh(moments)
+    if squares[-1] < _OBLIQUE * moments.diagonal().max():
+        return np.sqrt(np.maximum(moments.diagonal(), 1)), None
+    # Sobol's first coordinates are the most even. An eigenvector's sign is arbitrary, so it is fixed here.
+    squares, axes = squares[::-1], axes[:, ::-1] * np.sign(axes[:, ::-1].sum(axis=0) + 1e-12)
+    return np.sqrt(np.where(squares > _OBLIQUE, squares, 1)), axes
+
+
+@serial_blas
+def _boundary_moments(
+    product: Product, value: Callable[[Array], Array], confidence: float, seed: int, count: int
+) -> Array:
+    """E[z z'] over the normal scores z near the boundary."""
+    size = len(product.factors)
+    # Widening many factors at once would leave a few scenarios with all the weight.
+    scores, weights = sobol_scores(
+        count, np.full(size, WIDE if size <= 8 else 1 + (WIDE - 1) * 4 / size), seed
+    )
     near = rank(-value(product.scenarios_at(scores)), weights, confidence).boundary(0.7)
-    return np.sqrt(np.maximum((near[:, None] * scores**2).sum(axis=0), 1))
+    return (scores.T * near) @ scores
 
 
 @dataclass(frozen=True, eq=False)

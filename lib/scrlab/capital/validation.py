@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
 from scrlab.capital.scenarios import SMOOTHING, Scenarios, draw, rank
@@ -22,12 +21,18 @@ _PROFILE = (-3.0, -2.5, -1.5, 1.5, 2.5, 3.0)  # normal scores, on both sides of 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a proxy must keep within. All but `outside` are shares of the SCR."""
+    """What a proxy must keep within. The first three are shares of the SCR."""
 
     bias: float  # the mean error at the boundary
     rmse: float  # at the boundary, and in typical scenarios
     profile: float  # the largest error when one factor moves alone
     outside: float  # the chance of a scenario beyond the fitting points
+    # For another system's points:
+    one_sided: float = 0.5  # the share by which errors on one side outnumber those on the other
+    ranking: float = 0.05  # the share of pairs of points in the wrong order
+    worst_outside: float = (
+        0.1  # the share of the scenarios beyond the quantile that lie beyond the fitting points
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Checkpoints(Valued):
     """Nested values that no fit has seen.
 
     A point's `kind` is boundary, typical, the factor that moves alone, or given if another system valued it.
+    Of several given sets, each adds its name: "given: nested".
     """
 
     def errors(self, proxy: Proxy) -> Array:
@@ -44,15 +50,15 @@ class Checkpoints(Valued):
         """The root mean square gap between the proxy and the nested values. NaN if there are none."""
         return float(np.sqrt(np.mean(self.errors(proxy) ** 2))) if len(self) else np.nan
 
+    def record(self, proxy: Proxy) -> dict[str, float]:
+        errors = self.errors(proxy)
+        means = {"mean_error": float(errors.mean()), "mean_absolute_error": float(np.abs(errors).mean())}
+        return {"points": len(self), **means, "rmse": self.rmse(proxy)}
+
     def table(self, factors: Sequence[RiskFactor]) -> pd.DataFrame:
         rows, names = pd.RangeIndex(1, len(self) + 1, name="point"), [factor.name for factor in factors]
         frame = pd.DataFrame(in_own_units(factors, self.points), rows, names)
         return frame.assign(kind=self.kind, nested=self.values, std_error=self.std_errors)
-
-
-def outside(points: Array, scenarios: Array) -> NDArray[np.bool_]:
-    """Which scenarios lie beyond the fitting `points` in some factor, where a proxy must extrapolate."""
-    return ((scenarios < points.min(axis=0)) | (scenarios > points.max(axis=0))).any(axis=1)
 
 
 def validation_points(product: Product, scenarios: Scenarios, count: int, seed: int) -> dict[str, Array]:
@@ -82,44 +88,58 @@ def value_checkpoints(product: Product, groups: Mapping[str, Array], pairs: int,
     return Checkpoints(points, nested.value, nested.std_error, kinds)
 
 
+Test = tuple[float, float, float]  # a result, the nested values' noise in it, and its limit
+OUTSIDE, WORST_OUTSIDE = "Scenarios outside the fit", "Worst scenarios outside the fit"
+
+
+def mean_error(errors: Array, noise: Array) -> tuple[float, float]:
+    return abs(errors.mean()), np.sqrt(np.mean(noise**2) / len(errors))
+
+
+def rms_error(errors: Array, noise: Array) -> tuple[float, float]:
+    return np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(noise**2))
+
+
+def largest_error(errors: Array, noise: Array) -> tuple[float, float]:
+    """The largest of n normal errors is about sqrt(2 ln n) standard errors, which twice the noise must cover."""
+    at = np.argmax(np.abs(errors))
+    return abs(errors[at]), noise[at] * max(1, np.sqrt(np.log(len(errors)) / 2))
+
+
 def validate(
-    proxy: Proxy, checks: Checkpoints, scr: float, share_outside: float, limits: Limits
+    proxy: Proxy,
+    checks: Checkpoints,
+    scr: float,
+    share_outside: float | None,
+    limits: Limits,
+    further: Mapping[str, Test] | None = None,
 ) -> pd.DataFrame:
     """A row for each test that the `checks` allow: its result, their noise in it, its limit, and the verdict.
 
     A result over its limit is a `fail`, or `unclear` if twice the noise would explain the excess.
-    No noise excuses an error as large as the SCR.
+    No noise excuses an error as large as the SCR. `further` tests join the table.
     """
-
-    def mean(group: Checkpoints) -> tuple[float, float]:
-        return abs(group.errors(proxy).mean()), rmse(group)[1] / np.sqrt(len(group))
-
-    def rmse(group: Checkpoints) -> tuple[float, float]:
-        return group.rmse(proxy), np.sqrt(np.mean(group.std_errors**2))
-
-    def largest(group: Checkpoints) -> tuple[float, float]:
-        return max(zip(np.abs(group.errors(proxy)), group.std_errors, strict=True))
-
+    alone = set(proxy.factors) - {BOUNDARY, TYPICAL, GIVEN}
     tests = {
-        "Mean error at the boundary": ((BOUNDARY,), mean, limits.bias),
-        "RMSE at the boundary": ((BOUNDARY,), rmse, limits.rmse),
-        "RMSE in typical scenarios": ((TYPICAL,), rmse, limits.rmse),
-        "Largest error of a profile": (
-            set(proxy.factors) - {BOUNDARY, TYPICAL, GIVEN},
-            largest,
-            limits.profile,
-        ),
-        "Mean error at the given points": ((GIVEN,), mean, limits.bias),
-        "RMSE at the given points": ((GIVEN,), rmse, limits.rmse),
-        "Largest error at a given point": ((GIVEN,), largest, limits.profile),
+        "Mean error at the boundary": (checks.of(BOUNDARY), mean_error, limits.bias),
+        "RMSE at the boundary": (checks.of(BOUNDARY), rms_error, limits.rmse),
+        "RMSE in typical scenarios": (checks.of(TYPICAL), rms_error, limits.rmse),
+        "Largest error of a profile": (checks.of(*alone), largest_error, limits.profile),
+        "Mean error at the given points": (checks.of(GIVEN), mean_error, limits.bias),
+        "RMSE at the given points": (checks.of(GIVEN), rms_error, limits.rmse),
+        "Largest error at a given point": (checks.of(GIVEN), largest_error, limits.profile),
     }
     rows = {
-        name: (*np.divide(measure(group), abs(scr)), limit)
-        for name, (kinds, measure, limit) in tests.items()
-        if len(group := checks.of(*kinds))
+        name: (*measure(group.errors(proxy) / abs(scr), group.std_errors / abs(scr)), limit)
+        for name, (group, measure, limit) in tests.items()
+        if len(group)
     }
-    rows["Scenarios outside the fit"] = share_outside, 0.0, limits.outside
-    table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="test"), ["result", "noise", "limit"])
+    rows |= further or {}
+    if share_outside is not None:
+        rows[OUTSIDE] = share_outside, 0.0, limits.outside
+    table = pd.DataFrame(
+        list(rows.values()), pd.Index(list(rows), name="test"), ["result", "noise", "limit"], float
+    )
     cases = [
         table.result <= table.limit,
         (table.result - 2 * table.noise <= table.limit) & (table.result < 1),
@@ -127,26 +147,35 @@ def validate(
     return table.assign(verdict=np.select(cases, ["pass", "unclear"], "fail"))
 
 
+def fit_tests(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that judge the fit itself, and not the region of its points."""
+    return table.drop([OUTSIDE, WORST_OUTSIDE], errors="ignore")
+
+
 def verdict(table: pd.DataFrame) -> str:
     """The worst verdict in a table that `validate` made. With no nested values a proxy is at best `untested`."""
-    worst = max(table.verdict, key=["pass", "unclear", "fail"].index)
-    return "untested" if worst == "pass" and len(table) == 1 else worst
+    worst = max(table.verdict, key=["pass", "unclear", "fail"].index, default="pass")
+    return "untested" if worst == "pass" and fit_tests(table).empty else worst
 
 
 def validation_warning(name: str, table: pd.DataFrame) -> str:
     """What to tell the user of a proxy that did not pass."""
     missed = table[table.verdict != "pass"]
-    found = "; ".join(f"{test} {row.result:.2%}, limit {row.limit:.2%}" for test, row in missed.iterrows())
+    worst = missed.loc[(missed.result / missed.limit).nlargest(3).index]
+    found = "; ".join(f"{test} {row.result:.2%}, limit {row.limit:.2%}" for test, row in worst.iterrows())
+    if len(missed) > len(worst):
+        found += f"; and {len(missed) - len(worst)} more"
     if verdict(table) == "untested":
         return "There are no validation points, so no proxy is validated. Name a file of them in external.validation."
     if verdict(table) == "unclear":
-        cure = (
-            "Value the points with more paths"
-            if table.index.str.contains(GIVEN).any()
-            else "Raise validation.pairs"
-        )
+        simulated = table.index.str.contains(BOUNDARY).any()
+        cure = "Raise validation.pairs" if simulated else "Value the points with more paths"
         return Concern(
             f"Validation of the {name.upper()} proxy is unclear ({found}). {cure} to settle it.", proxy=name
         )
-    cure = "Do not rely on it. More terms, or more fitting points near the quantile, may mend it."
-    return Concern(f"The {name.upper()} proxy fails validation ({found}). {cure}", proxy=name)
+    cure = "More terms, or more fitting points near the quantile, may mend it."
+    if fit_tests(missed).empty:
+        cure = "Add fitting points where those scenarios lie."
+    return Concern(
+        f"The {name.upper()} proxy fails validation ({found}). Do not rely on it. {cure}", proxy=name
+    )

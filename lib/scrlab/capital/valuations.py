@@ -28,8 +28,11 @@ class Valued:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
     def of(self, *kinds: str) -> Self:
-        return type(self)(*(column[np.isin(self.kind, kinds)] for column in vars(self).values()))
+        return self[np.isin(self.kind, kinds)]
 
 
 @dataclass(frozen=True, eq=False)

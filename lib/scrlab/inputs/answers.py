@@ -9,13 +9,10 @@ import pandas as pd
 
 from scrlab.errors import InputError
 from scrlab.inputs.points import read_columns
-from scrlab.inputs.words import heading, phrases, plain
+from scrlab.inputs.words import STD_ERROR, heading, phrases, plain
 
 RESERVED = ("id", "paths", "value", "stderror")  # as `heading` writes them
 _ID = phrases("ids?|ident(?:ifier)?|key|no|nr|num|number|nummer|point|punkt|punto|scen|scenario|szenario")
-_ERROR = phrases(
-    r"(?:std|stand|standard|st|mc|sampling) ?(?:errors?|err)|s ?e|sem|errors?|err|(?:standard)?fehler|errore|erreur"
-)
 _SPREAD = phrases("sd|std|stdev|stddev|deviation|variance|var|sigma|standardabweichung")
 _VALUE = phrases(
     "values?|own ?funds|result|mean|pvfp|nav|bof|ac ?1|wert|ergebnis|eigenmittel|valore|valeur|valor"
@@ -45,7 +42,7 @@ def read_answers(path: Path, factors: Sequence[str]) -> pd.DataFrame:
         return found[0] if found else None
 
     rest = [column for column in rest if not _PATHS.search(plain(column)) or _VALUE.search(plain(column))]
-    error, ids = take(_ERROR, "std_error"), take(_ID, "id")
+    error, ids = take(STD_ERROR, "std_error"), take(_ID, "id")
     if spreads := [column for column in rest if error is None and _SPREAD.search(plain(column))]:
         raise InputError(
             f"{path} has the column {spreads[0]}, which may be of one path or of the mean. If it is the mean's "

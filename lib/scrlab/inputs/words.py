@@ -57,6 +57,9 @@ TOTAL = phrases(
     "(?:grand |sub ?)?tota(?:ls?|le|li|les|ux|al)|sum|summe|gesamt(?:summe)?|insgesamt|somma|somme|suma|soma",
     "average|mean|media|mittelwert|moyenne|συνολο",
 )
+STD_ERROR = phrases(
+    "(?:std|stand|standard|st|mc|sampling) ?(?:errors?|err)|s ?e|sem|errors?|err|(?:standard)?fehler|errore|erreur"
+)
 _SEXES: dict[Sex, re.Pattern[str]] = {
     "male": phrases(
         "males?|man|men|maschi[o]?|maschile|uomo|uomini|mann|mae?nner|mae?nnlich|hommes?|masculin[o]?",

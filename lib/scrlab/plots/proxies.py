@@ -153,8 +153,9 @@ def validation_figure(
     axes.bar(ranks, 2 * noise, bottom=-noise, color="#C8C8C8", label="Nested value ± 2 standard errors")
     for name, proxy in proxies.items():
         colour, _, marker = proxy_style(name)
+        size = 4.5 if len(checks) <= 60 else 2.5
         axes.plot(
-            ranks, checks.errors(proxy)[order], marker, color=colour, markersize=4.5, label=name.upper()
+            ranks, checks.errors(proxy)[order], marker, color=colour, markersize=size, label=name.upper()
         )
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.set(

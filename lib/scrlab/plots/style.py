@@ -23,7 +23,12 @@ from scrlab.products import RiskFactor
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY = "#222222", "#8A8A8A"
 # A proxy keeps its colour, line and marker in every figure.
-_PROXIES = {"gam": (BLUE, "-", "o"), "ols": (ORANGE, "--", "s"), "te": (PURPLE, "-.", "^")}
+_PROXIES = {
+    "gam": (BLUE, "-", "o"),
+    "ols": (ORANGE, "--", "s"),
+    "te": (PURPLE, "-.", "^"),
+    "network": (GREEN, ":", "D"),
+}
 _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,

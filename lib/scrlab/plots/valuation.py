@@ -39,6 +39,8 @@ def coverage_figure(factors: Sequence[RiskFactor], design: Array, scenarios: Arr
             (design, SKY, "Fitting points"),
             (scenarios, RED, "Real-world scenarios"),
         ):
+            if not len(points):
+                continue
             joint.plot(points[:512, j], points[:512, k], ".", color=colour, markersize=2.5, label=label)
             shares = 100 * np.histogram(points[:, j], edges)[0] / len(points)
             alone.stairs(shares, edges, color=colour, fill=points is design, linewidth=1.3)

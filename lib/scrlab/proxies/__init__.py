@@ -5,6 +5,7 @@ from scrlab.proxies.basis import Spline
 from scrlab.proxies.formula import TermSpec, parse_terms
 from scrlab.proxies.forward import select_gam, select_ols
 from scrlab.proxies.gam import GamFit, fit_gam
+from scrlab.proxies.network import fit_network
 from scrlab.proxies.noise import Noise, fit_noise
 from scrlab.proxies.polynomial import OlsFit, fit_ols, monomials
 from scrlab.proxies.proxy import Proxy
@@ -23,6 +24,7 @@ __all__ = [
     "TermSpec",
     "best_subset",
     "fit_gam",
+    "fit_network",
     "fit_noise",
     "fit_ols",
     "fit_stock_gam",

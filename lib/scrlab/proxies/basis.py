@@ -1,13 +1,16 @@
-"""Basis functions. A term is a tensor product of margins, and a margin is a basis in one factor."""
+"""Basis functions. A term is a tensor product of margins, and a margin is a basis in one factor, or networks."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
-from scrlab.compute import Array
+from scrlab.compute import Array, compiled
+
+_BLOCK = 1024  # points whose signals in a network stay in the cache together
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,46 @@ class Spline:
         return splines @ self.combinations
 
 
-Margin = Power | Spline
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The outputs of several neural networks of one shape. Each layer has weights and biases for each network.
+
+    A layer gives inputs @ weights + biases. In all but the last, the second half of those sums then `gate` the first.
+    """
+
+    weights: tuple[Array, ...]  # shaped (networks, inputs, outputs)
+    biases: tuple[Array, ...]  # shaped (networks, outputs)
+
+    @property
+    def size(self) -> int:
+        return len(self.weights[0])
+
+    def evaluate(self, points: Array) -> Array:
+        outputs = np.empty((len(points), self.size))
+        for start, member in product(range(0, len(points), _BLOCK), range(self.size)):
+            signals = points[start : start + _BLOCK]
+            for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
+                signals = gate(signals @ weights[member], biases[member])
+            outputs[start : start + _BLOCK, member] = signals @ self.weights[-1][member, :, 0]
+        return outputs + self.biases[-1][:, 0]
+
+
+@compiled
+def gate(sums: Array, biases: Array) -> Array:
+    """a (1 + b / sqrt(b^2 + 4)) / 2, with a and b the two halves of sums + biases.
+
+    The factor of a rises smoothly from 0 to 1. So a unit can make a kink, where a is like b, or with a steep b a jump.
+    """
+    width = sums.shape[1] // 2
+    signals = np.empty((len(sums), width))
+    for row in range(len(sums)):
+        for unit in range(width):
+            a, b = sums[row, unit] + biases[unit], sums[row, width + unit] + biases[width + unit]
+            signals[row, unit] = a * (0.5 + 0.5 * b / np.sqrt(b * b + 4))
+    return signals
+
+
+Margin = Power | Spline | Network
 
 
 @dataclass(frozen=True)

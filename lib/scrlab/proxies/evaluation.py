@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from scrlab.compute import Array, compiled, map_chunks
-from scrlab.proxies.basis import Power, Term
+from scrlab.compute import Array, compiled, map_chunks, serial_blas
+from scrlab.proxies.basis import Margin, Network, Power, Term, design_matrix
 
 _BLOCK = 128  # points whose basis functions stay in the cache together
 _CHUNK = 32_768
@@ -15,8 +15,13 @@ _CHUNK = 32_768
 
 def evaluate(terms: Sequence[Term], coefficients: Array, points: Array) -> Array:
     """What `design_matrix(terms, points) @ coefficients` gives."""
-    margins = list(dict.fromkeys(margin for term in terms for margin in term.margins))
-    starts = dict(zip(margins, np.cumsum([0] + [margin.size for margin in margins]).tolist(), strict=False))
+    used = dict.fromkeys(margin for term in terms for margin in term.margins)
+    margins = [margin for margin in used if not isinstance(margin, Network)]
+    if len(margins) < len(used):
+        return _by_design_matrix(terms, coefficients, points)
+    starts: dict[Margin, int] = dict(
+        zip(margins, np.cumsum([0] + [margin.size for margin in margins]).tolist(), strict=False)
+    )
     # A margin is (factor, first row, rows, B-splines, degree), with no B-splines if it is a power.
     layout, edges = np.zeros((len(margins), 5), np.intp), np.zeros((len(margins), 2))
     widest = max((margin.size for margin in margins), default=1)
@@ -40,6 +45,14 @@ def evaluate(terms: Sequence[Term], coefficients: Array, points: Array) -> Array
         return _sum_terms(points[start:stop], layout, edges, combinations, rows, coefficients)
 
     return np.concatenate(list(map_chunks(chunk, len(points), _CHUNK, "Predicting")))
+
+
+@serial_blas
+def _by_design_matrix(terms: Sequence[Term], coefficients: Array, points: Array) -> Array:
+    def chunk(start: int, stop: int) -> Array:
+        return design_matrix(terms, points[start:stop]) @ coefficients
+
+    return np.concatenate(list(map_chunks(chunk, len(points), _CHUNK // 4, "Predicting")))
 
 
 @compiled

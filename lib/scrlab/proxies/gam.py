@@ -6,7 +6,7 @@ coefficients. See Wood, "Generalized Additive Models: An Introduction with R".
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -29,6 +29,7 @@ class GamFit:
     edf: Array  # effective degrees of freedom of each coefficient
     smoothing: Array  # lambda for each margin of each smooth term, in order
     steps: tuple[Step, ...] = ()  # of forward selection, with edf and GCV
+    limit: int | None = None  # the most coefficients allowed, if that ended a search with useful terms left
 
     @classmethod
     def of(
@@ -79,11 +80,21 @@ def fit_terms(
     values: Array,
     weights: Array,
     before: PenalisedFit | None = None,
+    collinear: bool = False,
 ) -> tuple[tuple[Term, ...], PenalisedFit]:
-    """An intercept and the terms from a `term_builder`, and their fit at the smoothing that minimises GCV."""
+    """An intercept and the terms from a `term_builder`, and their fit at the smoothing that minimises GCV.
+
+    Terms that may be `collinear` are not refused for it: a faint ridge then shares their effect among them.
+    """
     terms, penalties = zip((INTERCEPT, np.empty((1, 0))), *built, strict=True)
     normal = normal_equations(terms, points, values, weights)
-    return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before)
+    try:
+        return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before)
+    except InputError:
+        if not collinear:
+            raise
+    ridged = replace(normal, xtx=normal.xtx + 1e-9 * np.diag(normal.xtx.diagonal() + 1e-300))
+    return terms, minimise_gcv(ridged, linalg.block_diag(*penalties), before)
 
 
 def term_builder(points: Array, factors: Sequence[str]) -> Callable[[TermSpec], tuple[Term, Array]]:

@@ -45,13 +45,17 @@ def fit_noise(points: Array, squares: Array, factors: Sequence[str], counts: Arr
     usual = max(np.sqrt(squares).mean() ** 2, 1e-200)
     x, y = design_matrix(terms, points), squares / usual + _FLOOR
 
+    def ratios(beta: Array) -> Array:
+        """The search may try a step that would overflow. It is refused all the same at e^50."""
+        return y * np.exp(np.minimum(-x @ beta, 50))
+
     def cost(beta: Array) -> tuple[float, Array]:
-        ratio = y * np.exp(-x @ beta)
+        ratio = ratios(beta)
         value = trust @ (ratio + x @ beta) + penalty @ beta**2 / 2
         return value, x.T @ (trust * (1 - ratio)) + penalty * beta
 
     def curvature(beta: Array) -> Array:
-        return (x.T * (trust * y * np.exp(-x @ beta))) @ x + np.diag(penalty)
+        return (x.T * (trust * ratios(beta))) @ x + np.diag(penalty)
 
     start = np.r_[np.log(y.mean()), np.zeros(len(penalty) - 1)]
     end = optimize.minimize(

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from scrlab.compute import Array, serial_blas
 from scrlab.errors import warn
@@ -46,7 +47,7 @@ class OlsFit:
         from statsmodels.stats.stattools import jarque_bera
 
         _, normal, skewness, kurtosis = jarque_bera(self.results.wresid)
-        x = self.results.model.exog
+        x = self.results.model.exog / np.abs(self.results.model.exog).max(axis=0)
         constant = het_breuschpagan(self.results.wresid, x)[1] if x.shape[1] > 1 else np.nan
         return {"skewness": skewness, "kurtosis": kurtosis, "jarque_bera": normal, "breusch_pagan": constant}
 
@@ -99,9 +100,20 @@ def fit_ols(
 def fit_monomials(
     points: Array, values: Array, factors: Sequence[str], terms: Sequence[Term], weights: Array
 ) -> OlsFit:
-    from statsmodels.regression.linear_model import WLS
+    from statsmodels.regression.linear_model import WLS, RegressionResults, RegressionResultsWrapper
 
-    results = WLS(values, design_matrix(terms, points), weights).fit(method="qr", cov_type="HC1")
+    model = WLS(values, design_matrix(terms, points), weights, hasconst=INTERCEPT in terms)
+    # statsmodels's own solver would drop the powers of a factor with a small unit as rounding error.
+    lengths = np.linalg.norm(model.wexog, axis=0)
+    q, r = linalg.qr(model.wexog / lengths, mode="economic")
+    model.pinv_wexog = linalg.solve_triangular(r, q.T) / lengths[:, None]
+    model.normalized_cov_params, model.rank = model.pinv_wexog @ model.pinv_wexog.T, len(terms)
+    model.wexog_singular_values = linalg.svdvals(r * lengths)
+    # A large level would cost the other coefficients their digits.
+    level = values.mean() * np.array([term == INTERCEPT for term in terms])
+    coefficients = level + model.pinv_wexog @ (model.wendog - model.wexog @ level)
+    fitted = RegressionResults(model, coefficients, model.normalized_cov_params, cov_type="HC1")
+    results = RegressionResultsWrapper(fitted)
     # Unweighted, as for every proxy, so that they can be compared.
     adj_r2 = float(1 - results.resid @ results.resid / results.df_resid / values.var(ddof=1))
     return OlsFit(Proxy(tuple(factors), tuple(terms), results.params, results.cov_params(), adj_r2), results)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scrlab.compute import Array, map_chunks, serial_blas
 from scrlab.errors import InputError
-from scrlab.proxies.basis import Margin, Power, Spline, Term, design_matrix
+from scrlab.proxies.basis import Margin, Network, Power, Spline, Term, design_matrix
 from scrlab.proxies.evaluation import evaluate
 
 CHUNK = 2048  # rows of the design matrix that exist at a time, on each thread
@@ -23,6 +23,10 @@ class Proxy:
     covariance: Array  # of the coefficients, robust to noise of unequal variance
     adj_r2: float
 
+    @property
+    def is_network(self) -> bool:
+        return any(isinstance(margin, Network) for term in self.terms for margin in term.margins)
+
     def predict(self, points: Array) -> Array:
         """The proxy's value at each row of `points`."""
         return evaluate(self.terms, self.coefficients, self.checked(points))
@@ -34,8 +38,13 @@ class Proxy:
         The coefficients are drawn from N(coefficients, covariance), with the terms and smoothing held.
         """
         # The symmetric root is unique, unlike eigenvectors, so a seed means the same on every machine.
-        variances, axes = np.linalg.eigh(self.covariance)
-        root = (axes * np.sqrt(np.abs(variances))) @ axes.T
+        # It is taken of the correlations, since the coefficients' sizes can differ by more than a float's digits.
+        sd = np.sqrt(np.abs(self.covariance.diagonal()))
+        sd[sd == 0] = 1
+        variances, axes = np.linalg.eigh(self.covariance / sd / sd[:, None])
+        root = (
+            (sd * (self.covariance.diagonal() != 0))[:, None] * (axes * np.sqrt(np.abs(variances))) @ axes.T
+        )
         noise = root @ np.random.default_rng(seed).standard_normal((len(root), count))
         points, weights = self.checked(points), self.coefficients[:, None] + noise
 
@@ -57,10 +66,12 @@ class Proxy:
         """The proxy as plain data for JSON."""
 
         def plain(margin: Margin) -> dict[str, Any]:
+            if isinstance(margin, Network):
+                return {key: [layer.tolist() for layer in layers] for key, layers in vars(margin).items()}
             return {key: np.asarray(value).tolist() for key, value in vars(margin).items()}
 
         return {
-            "format_version": 1,
+            "format_version": 2 if self.is_network else 1,
             "factors": list(self.factors),
             "terms": [{"name": term.name, "margins": list(map(plain, term.margins))} for term in self.terms],
             "coefficients": self.coefficients.tolist(),
@@ -70,12 +81,14 @@ class Proxy:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Proxy":
-        if data.get("format_version") != 1:
+        if data.get("format_version") not in (1, 2):
             raise InputError(
                 "This proxy was not stored by this version of scrlab. Upgrade scrlab to read it."
             )
 
         def margin(plain: dict[str, Any]) -> Margin:
+            if "weights" in plain:
+                return Network(tuple(map(np.array, plain["weights"])), tuple(map(np.array, plain["biases"])))
             if "degree" in plain:
                 return Power(**plain)
             return Spline(plain["factor"], plain["low"], plain["high"], np.array(plain["combinations"]))

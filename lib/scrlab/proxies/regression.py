@@ -55,7 +55,7 @@ def check_sample(points: Array, values: Array, factors: Sequence[str], weights: 
     for name, column in zip(factors, points.T, strict=True):
         if np.ptp(column) == 0:
             raise InputError(f"{name} is the same at every fitting point, so its effect cannot be fitted.")
-    if np.ptp(values) < 1e-6:
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError("The value is the same at every fitting point: there is no risk for a proxy to fit.")
     if weights is None:
         return np.ones(len(values))

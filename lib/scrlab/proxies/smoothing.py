@@ -14,6 +14,13 @@ from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 from scrlab.proxies.regression import NormalEquations
 
+_MOST_STEPS, _HIDDEN = 200, 20
+_STOPPED = 99  # SciPy's status after a callback has ended the search
+_MANY, _SETTLED = (
+    40,
+    0.02,
+)  # smoothing parameters, and the gain in the score for each at which their search ends
+
 
 @dataclass(frozen=True)
 class PenalisedFit:
@@ -82,6 +89,15 @@ def minimise_gcv(
         known = start[: len(before.smoothing)]
         # GCV is flat where a term is smoothed away, and a search that began there could not come back.
         known[:] = np.minimum(np.log(before.smoothing), known + 4)
+    scores = [np.inf]
+
+    def stop_if_settled(intermediate_result: optimize.OptimizeResult) -> None:
+        """Among many parameters some always drift on toward infinity, at a high cost and to no effect."""
+        gain = scores[-1] - intermediate_result.fun
+        scores.append(intermediate_result.fun)
+        if len(start) > _MANY and 0 < gain < _SETTLED * len(start):
+            raise StopIteration
+
     # One degree of freedom costs 2 on the scale of the score, so a slope of 0.001 is negligible.
     end = optimize.minimize(
         lambda rho: at(tuple(rho)).score,
@@ -89,8 +105,10 @@ def minimise_gcv(
         jac=lambda rho: at(tuple(rho)).gradient,
         hess=lambda rho: at(tuple(rho)).hessian,
         method="trust-exact",
-        options={"gtol": 1e-3, "initial_trust_radius": 3, "max_trust_radius": 10, "maxiter": 200},
+        callback=stop_if_settled,
+        options={"gtol": 1e-3, "initial_trust_radius": 3, "max_trust_radius": 10, "maxiter": _MOST_STEPS},
     )
-    if np.abs(end.jac).max() > 0.1:
+    # Where the fit is nearly exact, rounding hides the last few degrees of freedom from the search.
+    if np.abs(end.jac).max() > (0.1 if end.nit == _MOST_STEPS else _HIDDEN) and end.status != _STOPPED:
         warn("The search for the GAM's smoothing did not converge. Try fewer or smaller proxies.gam.terms.")
     return at(tuple(end.x))

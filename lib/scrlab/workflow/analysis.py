@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from scrlab.capital import outside
 from scrlab.errors import InputError, heard_warnings
 from scrlab.products import BaseContract, Model, Product, offers
 from scrlab.products.checks import require_product
@@ -22,7 +21,7 @@ from scrlab.workflow.methods import method_class, method_of
 from scrlab.workflow.methods.in_a_row import fit_proxies, value_all
 from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_files, check_recipe
-from scrlab.workflow.result import Findings, Result
+from scrlab.workflow.result import Findings, Fitted, Result
 from scrlab.workflow.run.folder import as_json
 from scrlab.workflow.summary import merge, summary_of
 
@@ -99,7 +98,7 @@ def _analyse(title: str, params: Params, product: Any = None) -> Result:
 
     with log.stage(2) as (summary, doubts):
         scenarios, design = method.scenarios(), method.first_design()
-        summary.append({"scenarios_outside_design": int(outside(design, scenarios).sum())})
+        summary.append({"scenarios_outside_design": int(method.outside(design, scenarios).sum())})
         backtests = run_backtests(params, product, scenarios, evidence)
         doubts += backtest_warnings(backtests)
         if params.simulates:
@@ -118,20 +117,21 @@ def _analyse(title: str, params: Params, product: Any = None) -> Result:
         summary.append(validation.record(seconds))
         doubts += validation.warnings
 
-    with log.stage(5) as (summary, doubts):
-        capital = method.capital(projection, validation.choice)
-        doubts += method.doubts(capital.risk)
-        causes, sensitivities = method.explain(capital), method.sensitivities(capital, evidence, market)
-        alone, formula = method.single_factors(capital), method.standard_formula()
-        summary += [
-            capital.record,
-            causes.record,
-            sensitivities.record if sensitivities else {},
-            alone.record,
-        ]
-        summary.append(method.comparison_record(formula, method.nested()))
+    findings = None
+    if params.entry.has_scenarios(params):
+        with log.stage(5) as (summary, doubts):
+            capital = method.capital(projection, validation.choice)
+            doubts += method.doubts(capital.risk)
+            causes, sensitivities = method.explain(capital), method.sensitivities(capital, evidence, market)
+            alone, formula = method.single_factors(capital), method.standard_formula()
+            summary += [
+                capital.record,
+                causes.record,
+                sensitivities.record if sensitivities else {},
+                alone.record,
+            ]
+            summary.append(method.comparison_record(formula, method.nested()))
+        findings = Findings(backtests, capital, causes, sensitivities, alone, formula)
 
-    findings = Findings(
-        product.factors, backtests, projection, validation, capital, causes, sensitivities, alone, formula
-    )
-    return Result(title, params, json.loads(as_json(summary_of(params, log.records))), findings)
+    fitted = Fitted(product.factors, projection, validation)
+    return Result(title, params, json.loads(as_json(summary_of(params, log.records))), fitted, findings)

@@ -64,6 +64,7 @@ class Entry:
     build: Callable[..., Any] | None = None  # (params, market): the product
     factor_names: Callable[..., tuple[str, ...]] = lambda params: ()
     rate_models: tuple[str, ...] = ()  # the first is its default. None means CIR, or any that a study lends
+    has_scenarios: Callable[..., bool] = lambda params: True  # with none, a run ends with its proxies
     has_market: Callable[..., bool] = lambda params: True
     moves_long_rate: Callable[..., bool] = lambda params: (
         True

@@ -15,7 +15,7 @@ def rank_warnings(
 
     Warnings whose effect cannot be measured follow the others, in the order in which they arose.
     """
-    if "scr" not in summary:
+    if not summary.get("scr"):
         return list(concerns), []
     scr, measured, unmeasured, notes = abs(summary["scr"]["value"]), [], [], []
     for text, basis in concerns.items():

@@ -132,11 +132,22 @@ def _correlation(cell: Any, item: int) -> float:
         raise ValueError(f"correlations, item {item}, has {cell}, but a correlation {error}") from None
 
 
+def _file_or_files(value: Any) -> Any:
+    files = value if isinstance(value, list | tuple) else [value]
+    if not 1 <= len(files) <= 60 or not all(isinstance(file, str | Path) for file in files):
+        raise ValueError("must be a file, or a list of up to 60 files, as in [inputs.csv, results.csv]")
+    return value
+
+
+Files = Annotated[Path | tuple[Path, ...], BeforeValidator(_file_or_files)]
+
+
 class ExternalParams(Section):
-    fitting: Path | None
+    fitting: Files | None
     scenarios: Path | None
-    validation: Path | None
+    validation: Files | None
     target: str | None
+    std_error: str | None = None
     factors: Names | None
     ac0: Annotated[float, within(-1e18, 1e18)] | None
     one_year_rate: Annotated[float, within(-0.1, 0.5)]

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from scrlab.capital import outside
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 from scrlab.inputs.text import read_text
 from scrlab.products import RiskFactor, in_own_units
 from scrlab.proxies import Proxy
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)  # 2 may hold networks. Any other proxy is written as 1, which every release reads
 
 
 class _Form(BaseModel):
@@ -47,9 +48,27 @@ class _Spline(_Form):
         return self
 
 
+class _Network(_Form):
+    weights: Annotated[list[list[list[list[float]]]], Field(min_length=1)]
+    biases: list[list[list[float]]]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        shapes = [np.array(layer).shape for layer in self.weights]
+        members, inputs, outputs = zip(*shapes, strict=True)
+        biases = [np.array(layer).shape for layer in self.biases]
+        if (
+            len(set(members)) > 1
+            or (*(2 * each for each in inputs[1:]), 1) != outputs
+            or biases != [*zip(members, outputs, strict=True)]
+        ):
+            raise ValueError("the weights and biases of the networks' layers do not fit each other")
+        return self
+
+
 class _Term(_Form):
     name: str
-    margins: list[_Spline | _Power]
+    margins: list[_Spline | _Power | _Network]
 
 
 class ExportedProxy(_Form):
@@ -72,16 +91,17 @@ class ExportedProxy(_Form):
         ]
         head = {
             "format": "scrlab proxy",
-            "format_version": FORMAT_VERSION,
+            "format_version": 2 if proxy.is_network else 1,
             "unit": unit,
             "factors": described,
         }
         return cls.model_validate(proxy.to_dict() | head)
 
     def __repr__(self) -> str:
-        return (
-            f"A proxy of {', '.join(self.names)}, with {len(self.coefficients)} coefficients, in {self.unit}"
-        )
+        parts = f"{len(self.coefficients)} coefficients"
+        if self._proxy().is_network:
+            parts = f"{len(self.coefficients) - 1} neural networks"
+        return f"A proxy of {', '.join(self.names)}, with {parts}, in {self.unit}"
 
     __str__ = __repr__
 
@@ -102,7 +122,7 @@ class ExportedProxy(_Form):
             points = points[self.names].to_numpy(float)
         points = self._proxy().checked(points)
         centre, scale, low, high = np.array([list(dict(factor).values())[1:] for factor in self.factors]).T
-        if beyond := int(((points < low - 1e-9 * scale) | (points > high + 1e-9 * scale)).any(axis=1).sum()):
+        if beyond := int(outside(np.array([low, high]), points).sum()):
             warn(
                 f"{beyond:,} of {len(points):,} points lie beyond the fitting points, where the proxy extrapolates."
             )
@@ -118,8 +138,12 @@ class ExportedProxy(_Form):
     @model_validator(mode="after")
     def _check(self) -> Self:
         # The compiled sum checks no index.
-        if any(margin.factor >= len(self.factors) for term in self.terms for margin in term.margins):
-            raise ValueError("a margin refers to a factor that is not listed")
+        for margin in (margin for term in self.terms for margin in term.margins):
+            if isinstance(margin, _Network):
+                if len(margin.weights[0][0]) != len(self.factors):
+                    raise ValueError("the networks do not have an input for each factor")
+            elif margin.factor >= len(self.factors):
+                raise ValueError("a margin refers to a factor that is not listed")
         if (size := sum(term.size for term in self._proxy().terms)) != len(self.coefficients):
             raise ValueError(f"the terms need {size} coefficients, not {len(self.coefficients)}")
         return self
@@ -130,7 +154,7 @@ def load_proxy(path: str | Path) -> ExportedProxy:
     cure = "Take an unedited file from a run's folder proxies/."
     try:
         stored = json.loads(read_text(Path(path)))
-        if isinstance(stored, dict) and stored.get("format_version") not in (None, FORMAT_VERSION):
+        if isinstance(stored, dict) and stored.get("format_version") not in (None, *FORMAT_VERSIONS):
             raise InputError(
                 f"{path} has format_version {stored['format_version']}, from a newer scrlab. Upgrade it."
             )

@@ -1,7 +1,7 @@
 """From another system's files to fitting points, scenarios and validation points, and a design for it."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from scrlab.compute import Array
 from scrlab.errors import InputError, warn
 from scrlab.inputs import read_columns
 from scrlab.inputs.files import MAX_ROWS
+from scrlab.inputs.joined import PointSet, counts_rows, names_errors, read_sets
 from scrlab.inputs.words import heading, phrases, plain
 from scrlab.products import External, RiskFactor, factor_box, in_own_units
 from scrlab.sampling import sobol_design, stream
@@ -23,16 +24,13 @@ from scrlab.workflow.contracts import load_product
 from scrlab.workflow.params import Params
 
 MAX_FITTING = 100_000  # the searches for terms hold all rows, and then take about 2 GB
-_COUNTER = phrases(
-    "id|no|nr|num|number|index|row|point|scen|scenario|szenario|sim|simulation|path|trial|run|seed"
-)
 _WEIGHT = phrases("weights?|probability|prob|gewicht|peso|poids")
-_ERROR = phrases("(?:std|standard) ?(?:error|err)|se")
+_PATHS = phrases("paths?|pairs|sims|simulations|pfade")
 
 
 @dataclass(frozen=True, eq=False)
 class ExternalData:
-    """The three files, with their factors as the shocks of `product`."""
+    """What the files hold, with their factors as the shocks of `product`. There may be no scenarios, and no checks."""
 
     product: External
     target: str
@@ -53,34 +51,112 @@ class ExternalData:
 def read_external(params: Params) -> ExternalData:
     """The files under `external`, matched by the names of their columns."""
     given = params.external
-    if given.fitting is None:
+    if not given.fitting:
         raise InputError("external.fitting is not set. Name the file of fitting points and their values.")
-    fitting = read_columns(given.fitting, key="external.fitting")
-    if len(fitting) > MAX_FITTING:
+    fitting = read_sets(_listed(given.fitting), "external.fitting")
+    lead = fitting[0]
+    if (count := sum(len(each.frame) for each in fitting)) > MAX_FITTING:
         raise InputError(
-            f"{given.fitting} has {len(fitting):,} fitting points, and the limit is {MAX_FITTING:,}. "
+            f"{lead} has {count:,} fitting points, and the limit is {MAX_FITTING:,}. "
             "Use the first of them, or value fewer points with more paths each."
         )
-    world = read_scenarios(params)
-    target = _target(params, fitting, world)
-    points, values = _columns(fitting, given.fitting, world.columns), fitting[target].to_numpy()
+    world = read_scenarios(params) if given.scenarios else _no_scenarios(params, lead)
+    names = list(world)
+    target = _target(params, lead, names)
     if given.factors is None:
-        _check_rest(
-            given.fitting, _others(fitting, world.columns).drop(columns=target, errors="ignore"), points
-        )
-    if len(points) < (least := 10 * (points.shape[1] + 1)):
-        raise InputError(f"{given.fitting} has {len(points)} points, and these factors need {least} or more.")
-    if len(world) < (least := fewest_scenarios(params.confidence)):
-        raise InputError(
-            f"{given.scenarios} has {len(world):,} scenarios, and this confidence needs {least:,}."
-        )
-    _check_ranges(given.fitting, points, world)
+        rest = _others(lead.frame, [*names, target, given.std_error or ""])
+        _check_rest(lead.files[0], rest, _columns(lead.frame, lead, names))
+        fitting[0] = replace(lead, frame=lead.frame.drop(columns=list(rest)))
+    points, values, errors = map(
+        np.concatenate, zip(*(_valued(params, each, names, target) for each in fitting), strict=True)
+    )
+    if count < (least := 10 * (len(names) + 1)):
+        raise InputError(f"{lead} has {count} points, and these factors need {least} or more.")
+    if given.scenarios:
+        if len(world) < (least := fewest_scenarios(params.confidence)):
+            raise InputError(
+                f"{given.scenarios} has {len(world):,} scenarios, and this confidence needs {least:,}."
+            )
+        _check_ranges(lead.files[0], points, world)
 
-    product, count = External.of(list(world), world.to_numpy(), given.one_year_rate), len(points)
-    unknown, kinds, ones = np.full(count, np.nan), np.full(count, DESIGN), np.ones(count, np.intp)
-    valued = Valuations(product.shocks(points), values, unknown, kinds, ones, 0 * ones, np.ones(count))
-    scenarios = Scenarios.independent(product.shocks(world.to_numpy()))
-    return ExternalData(product, target, valued, scenarios, _checkpoints(given.validation, product, target))
+    years, ones = world.to_numpy(), np.ones(count, np.intp)
+    product = External.of(names, years if len(years) else points, given.one_year_rate)
+    valued = Valuations(
+        product.shocks(points), values, errors, np.full(count, DESIGN), ones, 0 * ones, np.ones(count)
+    )
+    scenarios = Scenarios.independent(product.shocks(years))
+    return ExternalData(product, target, valued, scenarios, _checkpoints(params, product, target))
+
+
+def _listed(files: Path | Sequence[Path] | None) -> list[Path]:
+    return [files] if isinstance(files, Path) else list(files or ())
+
+
+def _no_scenarios(params: Params, fitting: PointSet) -> pd.DataFrame:
+    """An empty table of the factors, which the fitting points alone must then show."""
+    given = params.external
+    if given.factors:
+        _check_listed(given.factors, given.target)
+        return pd.DataFrame(np.empty((0, len(given.factors))), columns=given.factors)
+    frame = _others(fitting.frame, [given.target or "", given.std_error or ""])
+    if len(fitting.files) > 1:
+        frame = frame[[name for name in frame if name in fitting.inputs]]
+    elif given.target is None:
+        raise InputError(
+            f"With no external.scenarios, {fitting} does not show which column holds the values. "
+            f"Set external.target to one of {', '.join(frame.columns[:30])}."
+        )
+    _check_count(fitting.files[0], frame)
+    return frame[:0]
+
+
+def _valued(
+    params: Params, points: PointSet, names: Sequence[str], target: str
+) -> tuple[Array, Array, Array]:
+    """A set's points, values and standard errors. Those are NaN if it has none."""
+    table = _columns(points.frame, points, [*names, target])
+    errors = _std_errors(points, params.external.std_error, names, target)
+    if errors is not None and (errors < 0).any():
+        raise InputError(
+            f"{points}: the standard error {errors.name} is negative for the point on line {errors.idxmin()}. If that "
+            "column is something else, rename it."
+        )
+    return (
+        table[:, :-1].copy(),
+        table[:, -1].copy(),
+        np.full(len(table), np.nan) if errors is None else errors.to_numpy(),
+    )
+
+
+def _std_errors(points: PointSet, named: str | None, names: Sequence[str], target: str) -> pd.Series | None:
+    """The column that external.std_error names, or else the one that its own or its file's name points to."""
+    taken = set(map(heading, [*names, target]))
+    rest = points.frame[[name for name in points.frame if heading(name) not in taken]]
+    both = [*(points.errors[name] for name in points.errors), *(rest[name] for name in rest)]
+    found = [column for column in both if heading(str(column.name)) == heading(named or "")]
+    found = found or both[: points.errors.shape[1]] or [rest[name] for name in rest if names_errors(name)]
+    if len(found) > 1:
+        found = [column for column in found if heading(target) in heading(str(column.name))] or found
+    if len(found) > 1:
+        raise InputError(
+            f"{points}: both {found[0].name} and {found[1].name} could be the standard errors of {target}. "
+            "Name the right one in external.std_error."
+        )
+    if found:
+        return found[0]
+    spread = np.ptp(_columns(points.frame, points, [target])) or np.inf
+    for name, column in rest.items():
+        if (
+            column.min() >= 0
+            and 0 < column.median() < spread
+            and not counts_rows(column)
+            and not _PATHS.search(plain(str(name)))
+        ):
+            warn(
+                f"{points.files[0].name} comes with a column {name}, which is not used. If it holds the "
+                f"standard errors of {target}, set external.std_error to its name."
+            )
+    return None
 
 
 def export_design(params: Params, count: int, real_world: bool = False) -> pd.DataFrame:
@@ -114,42 +190,41 @@ def read_scenarios(params: Params) -> pd.DataFrame:
                 "a risk factor, list it in external.factors."
             )
     if names:
-        if len(chosen) < len(names) or heading(target or "") in chosen:
-            raise InputError(
-                "external.factors names a column twice, or names the target. Keep each factor once."
-            )
+        _check_listed(names, target)
         return pd.DataFrame(_columns(frame, path, names), columns=names)
+    if doubtful := [name for name in frame if names_errors(name) and frame[name].min() >= 0]:
+        warn(
+            f"{path.name} has the column {doubtful[0]}, which is taken for standard errors and left out. If it is a "
+            "risk factor, list it in external.factors."
+        )
     frame = _others(frame, [target or ""])
-    if not 1 <= frame.shape[1] <= MAX_FACTORS:
+    _check_count(path, frame)
+    return frame
+
+
+def _check_listed(names: Sequence[str], target: str | None) -> None:
+    if len({*map(heading, names), heading(target or "")}) <= len(names):
+        raise InputError("external.factors names a column twice, or names the target. Keep each factor once.")
+
+
+def _check_count(path: Path, factors: pd.DataFrame) -> None:
+    if not 1 <= factors.shape[1] <= MAX_FACTORS:
         raise InputError(
-            f"{path} has {frame.shape[1]} risk factors, and a run takes 1 to {MAX_FACTORS}. "
+            f"{path} has {factors.shape[1]} risk factors, and a run takes 1 to {MAX_FACTORS}. "
             "If some columns are not factors, list those that are in external.factors."
         )
-    return frame
 
 
 def _others(frame: pd.DataFrame, known: Iterable[str]) -> pd.DataFrame:
     """The columns that are not `known`, and that are neither constant, nor row numbers, nor standard errors."""
-
-    def counts_rows(name: str, column: Array) -> bool:
-        if (column % 1).any():
-            return False
-        return bool(_COUNTER.search(plain(name))) or np.ptp(column) + 1 == len(column) == len(
-            np.unique(column)
-        )
-
     taken = set(map(heading, known))
-    return frame[
-        [
-            name
-            for name in frame
-            if heading(name) not in taken and np.ptp(frame[name]) > 0 and not _ERROR.fullmatch(plain(name))
-            if not counts_rows(name, frame[name].to_numpy())
-        ]
-    ]
+    moving = [name for name in frame if heading(name) not in taken and np.ptp(frame[name]) > 0]
+    # A factor may be called "tracking error" or "equity SE", but has negative numbers too.
+    errors = [name for name in moving if names_errors(name) and frame[name].min() >= 0]
+    return frame[[name for name in moving if name not in errors and not counts_rows(frame[name])]]
 
 
-def _columns(frame: pd.DataFrame, path: Path, names: Collection[str]) -> Array:
+def _columns(frame: pd.DataFrame, path: Path | PointSet, names: Collection[str]) -> Array:
     found = {heading(name): name for name in frame}
     if missing := [name for name in names if heading(name) not in found]:
         raise InputError(
@@ -159,10 +234,13 @@ def _columns(frame: pd.DataFrame, path: Path, names: Collection[str]) -> Array:
     return np.array(frame[[found[heading(name)] for name in names]], order="C")
 
 
-def _target(params: Params, fitting: pd.DataFrame, world: pd.DataFrame) -> str:
-    path, given = params.external.fitting, params.external.target
+def _target(params: Params, points: PointSet, factors: Sequence[str]) -> str:
+    path, fitting, given = str(points), points.frame, params.external.target
     found = [name for name in fitting if heading(name) == heading(given)] if given else []
-    if len(found := found if given else list(_others(fitting, world.columns))) == 1:
+    if (
+        len(found := found if given else list(_others(fitting, [*factors, params.external.std_error or ""])))
+        == 1
+    ):
         return str(found[0])
     problem = (
         f"has no column of numbers called {given}" if given else "does not show which column holds the values"
@@ -181,12 +259,14 @@ def _check_rest(path: Path, rest: pd.DataFrame, points: Array) -> None:
         if left.var() / column.var() > 0.95 - 3 * x.shape[1] / len(x):
             raise InputError(
                 f"{path} has the column {name}, which does not move in external.scenarios or is missing there. If it "
-                "is a risk factor, add it there. In any case, external.factors settles which columns are factors."
+                "is a risk factor, add it there. If it holds standard errors, name it in external.std_error. "
+                "In any case, external.factors settles which columns are factors."
             )
     if not rest.columns.empty:
         warn(
             f"{path.name} also has {', '.join(rest)}, which the scenarios lack. As they move with the factors, they "
-            "are taken for other results and left out. external.factors settles which columns are factors."
+            "are taken for other results and left out. external.factors settles which columns are factors, and "
+            "external.std_error which holds standard errors."
         )
 
 
@@ -200,12 +280,17 @@ def _check_ranges(path: Path, points: Array, world: pd.DataFrame) -> None:
             warn(f"{spans}. Check that it has one unit in both files.")
 
 
-def _checkpoints(path: Path | None, product: External, target: str) -> Checkpoints:
-    names = [factor.name for factor in product.factors]
-    table, errors = np.empty((0, len(names) + 1)), np.empty(0)
-    if path:
-        frame = read_columns(path, key="external.validation")
-        table = _columns(frame, path, [*names, target])
-        stated = [name for name in frame if _ERROR.fullmatch(plain(name)) and name not in names]
-        errors = np.abs(frame[stated[0]].to_numpy()) if stated else np.zeros(len(table))
-    return Checkpoints(product.shocks(table[:, :-1]), table[:, -1], errors, np.full(len(table), GIVEN))
+def _checkpoints(params: Params, product: External, target: str) -> Checkpoints:
+    """With no standard error, no noise is allowed for."""
+    names, paths = [factor.name for factor in product.factors], _listed(params.external.validation)
+    sets = read_sets(paths, "external.validation") if paths else []
+    titles = [each.name for each in sets]
+    checks = Checkpoints(np.empty((0, len(names))), np.empty(0), np.empty(0), np.full(0, GIVEN))
+    for number, each in enumerate(sets, 1):
+        points, values, errors = _valued(params, each, names, target)
+        title = each.name if titles.count(each.name) == 1 else f"{each.name} {number}"
+        kind = GIVEN if len(sets) == 1 else f"{GIVEN}: {title}"
+        checks += Checkpoints(
+            product.shocks(points), values, np.nan_to_num(errors), np.full(len(values), kind)
+        )
+    return checks

@@ -79,6 +79,13 @@ def _method_rules(params: Params) -> Iterator[Idle]:
         yield Idle("The GAM's terms are given", ["proxies.gam.splines"])
     if params.study:
         return
+    if params.simulates:
+        yield Idle(
+            "The run values its own points",
+            keys_under("validation.limits", "one_sided ranking worst_outside"),
+        )
+    if proxies.network.enabled is False:
+        yield Idle("proxies.network.enabled is false", ["proxies.network.members"])
     parts = {"proxies.te": proxies.te} | {
         name: getattr(params, name) for name in ("nested", "standard_formula", "sensitivities")
     }

@@ -80,6 +80,14 @@ def _path(folder: Path, text: str) -> Path:
     return path if path.exists() else folder / Path(text.replace("\\", "/")).expanduser()
 
 
+def _resolved(folder: Path, value: Any) -> Any:
+    """A path in full, or a list of them. Lists within a list, one for each set of points, are laid end to end."""
+    if isinstance(value, list | tuple):
+        parts = [_resolved(folder, each) for each in value]
+        return [path for part in parts for path in (part if isinstance(part, list) else [part])]
+    return str(_path(folder, str(value)).resolve()) if isinstance(value, str | Path) else value
+
+
 def locate(name: str | Path, folder: Path) -> Path:
     """The file of a preset's name, or of a path from `folder`."""
     known = presets(packaged_only=folder == BUNDLE / "params")
@@ -184,8 +192,8 @@ def resolve_params(layers: Iterable[Layer]) -> Params:
                 raise InputError(
                     where + _unknown_key(key, [*values, *(f"{group}.NAME" for group in OPEN_GROUPS)])
                 )
-            if key.endswith(_PATHS) and isinstance(value, str | Path):
-                value = str(_path(folder, str(value)).resolve())
+            if key.endswith(_PATHS):
+                value = _resolved(folder, value)
             values[key], origins[key] = value, where
             own = own - {key} if key in shipped and shipped[key] == value else own | {key}
 

@@ -24,7 +24,7 @@ from scrlab.workflow.sections import Section, Share, within
 FORMAT_VERSION = 1
 _CORE_RATE_MODELS = ("cir", "vasicek", "constant")
 
-ProxyChoice = Literal["best", "ols", "gam", "te"]
+ProxyChoice = Literal["best", "ols", "gam", "te", "network"]
 
 
 S = TypeVar("S", bound=Section)
@@ -131,17 +131,25 @@ class StockGamParams(Section):
     smoothing: Annotated[float, within(1e-6, 1e6)]
 
 
+class NetworkParams(Section):
+    enabled: bool | None = None
+    members: Annotated[int, within(2, 50, whole=True)] = 6
+
+
 class ProxyParams(Section):
     headline: ProxyChoice
     aggregation: ProxyChoice
     ols: OlsParams
     gam: GamParams
     te: StockGamParams
+    network: NetworkParams = NetworkParams()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if "te" in (self.headline, self.aggregation) and not self.te.enabled:
             raise ValueError("te is chosen but not fitted; set proxies.te.enabled to true")
+        if "network" in (self.headline, self.aggregation) and self.network.enabled is False:
+            raise ValueError("network is chosen but not fitted; set proxies.network.enabled to true")
         return self
 
 
@@ -150,6 +158,9 @@ class LimitParams(Section):
     rmse: Share
     profile: Share
     outside: Share
+    one_sided: Share = 0.5
+    ranking: Share = 0.05
+    worst_outside: Share = 0.1
 
 
 class NestedParams(Section):
@@ -276,7 +287,9 @@ class Params(Section):
     @property
     def stages(self) -> tuple[str, ...]:
         """The notebooks of the run, in order."""
-        return (self.study,) if self.study else self.entry.stages
+        if self.study:
+            return (self.study,)
+        return self.entry.stages if self.entry.has_scenarios(self) else self.entry.stages[:-1]
 
     @property
     def design_pairs(self) -> int:

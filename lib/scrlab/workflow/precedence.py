@@ -25,6 +25,8 @@ def fill_nulls(values: dict[str, Any], own: Collection[str]) -> dict[str, Any]:
         values |= {key: None for key in ("factors.s1.sd", "factors.s1.limit") if key not in own}
     if values["adaptive.precision"] is not None and values["proxies.headline"] == "best":
         values["proxies.headline"] = "gam"  # the rounds go on until its interval is narrow enough
+    if "network" in (values["proxies.headline"], values["proxies.aggregation"]):
+        values = _where_null(values, {"proxies.network.enabled": True})
 
     as_thesis = values["method"] == "thesis"
     search = values["proxies.ols.search"] or ("subsets" if as_thesis and entry.thesis_terms else "forward")

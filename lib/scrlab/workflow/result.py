@@ -18,7 +18,7 @@ from scrlab.workflow.params import Params
 from scrlab.workflow.run.display import table_html
 from scrlab.workflow.run.folder import Folder
 from scrlab.workflow.sensitivities import Sensitivities
-from scrlab.workflow.solvency import solvency_words
+from scrlab.workflow.solvency import NO_SCR, solvency_words
 from scrlab.workflow.standard_formula import scope_of
 from scrlab.workflow.summary import as_text, result_rows
 
@@ -50,13 +50,19 @@ class Amount(float):
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """The results of the method's steps, from which figures and tables are made."""
+class Fitted:
+    """The results of the method's steps up to the proxies."""
 
     factors: tuple[RiskFactor, ...]
-    backtests: Mapping[str, Backtest]
     projection: Projection
     validation: Validation
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Those that need real-world scenarios."""
+
+    backtests: Mapping[str, Backtest]
     capital: Capital
     causes: Causes
     sensitivities: Sensitivities | None
@@ -71,7 +77,8 @@ class Result:
     title: str
     params: Params
     summary: dict[str, Any]
-    _findings: Findings
+    _fitted: Fitted
+    _findings: Findings | None
 
     @property
     def scr(self) -> Amount:
@@ -86,7 +93,7 @@ class Result:
     @property
     def validation(self) -> str:
         """The verdict on the proxy that gave the SCR: "pass", "unclear", "fail" or "untested"."""
-        return self._findings.validation.verdicts[self._findings.capital.headline]
+        return self._fitted.validation.verdicts[self._headline]
 
     @property
     def warnings(self) -> list[str]:
@@ -96,9 +103,15 @@ class Result:
     @property
     def proxy(self) -> ExportedProxy:
         """The proxy that gave the SCR. Its `predict` takes a DataFrame of the factors in their own units."""
-        found = self._findings
-        proxy = found.validation.choice.proxies[found.capital.headline]
-        return ExportedProxy.of(proxy, found.factors, found.projection.valued.points, self.params.money_unit)
+        fitted = self._fitted
+        proxy = fitted.validation.choice.proxies[self._headline]
+        return ExportedProxy.of(
+            proxy, fitted.factors, fitted.projection.valued.points, self.params.money_unit
+        )
+
+    @property
+    def _headline(self) -> str:
+        return self.params.proxies.headline.replace("best", self._fitted.validation.choice.best)
 
     def plot(self, name: str = "loss") -> "Figure":
         """A matplotlib figure: "loss", "explanation", "aggregation", "validation", "profiles" or "tornado".
@@ -107,7 +120,9 @@ class Result:
         """
         drawings = self._drawings()
         if name not in drawings:
-            raise InputError(f"This result has no figure called {name}. It has {', '.join(drawings)}.")
+            raise InputError(
+                f"This result has no figure called {name}. It has {', '.join(drawings) or 'none'}."
+            )
         return drawings[name]()
 
     def report(self, path: str | Path = "report.html") -> Path:
@@ -131,6 +146,8 @@ class Result:
         return render("result.html.jinja", summary=self.summary, rows=rows, caveat=caveat)
 
     def _amount(self, key: str) -> Amount:
+        if self._findings is None:
+            raise InputError(NO_SCR)
         return Amount(*(self.summary[key][part] for part in ("value", "low", "high")))
 
     def _drawings(self) -> dict[str, Any]:
@@ -138,21 +155,24 @@ class Result:
         from scrlab import plots
 
         found, unit, confidence = self._findings, self.params.money_unit, self.params.confidence
-        capital, checked, alone = found.capital, found.validation, found.alone
-        proxies, scr, factors = checked.choice.proxies, capital.risk.scr, found.factors
-        drawings = {
-            "loss": lambda: plots.loss_figure(capital.risks, alone.aggregation, confidence, unit),
-            "explanation": lambda: plots.explanation_figure(factors, found.causes.explanation, unit),
-            "aggregation": lambda: plots.aggregation_figure(
-                factors, list(alone.risks.values()), alone.aggregation, capital.risks[alone.source], unit
-            ),
-        }
+        factors, checked = self._fitted.factors, self._fitted.validation
+        proxies, drawings = checked.choice.proxies, dict[str, Any]()
         if checked.deciding:
             drawings["validation"] = lambda: plots.validation_figure(
                 proxies, checked.deciding, "Validation", unit
             )
         if checked.checks.of(factors[0].name):
             drawings["profiles"] = lambda: plots.profiles_figure(factors, proxies, checked.checks, unit)
+        if found is None:
+            return drawings
+        capital, alone, scr = found.capital, found.alone, found.capital.risk.scr
+        drawings |= {
+            "loss": lambda: plots.loss_figure(capital.risks, alone.aggregation, confidence, unit),
+            "explanation": lambda: plots.explanation_figure(factors, found.causes.explanation, unit),
+            "aggregation": lambda: plots.aggregation_figure(
+                factors, list(alone.risks.values()), alone.aggregation, capital.risks[alone.source], unit
+            ),
+        }
         if bars := found.sensitivities:
             drawings["tornado"] = lambda: plots.tornado_figure(bars.table, scr, bars.calibration_range, unit)
         if found.backtests:
@@ -168,8 +188,7 @@ class Result:
         """The report's sections as HTML, by their headings."""
         from scrlab.workflow.run.report import image_html
 
-        found, drawings, money = self._findings, self._drawings(), money_format(self.scr)
-        checked, formula = found.validation, found.formula
+        found, drawings, checked = self._findings, self._drawings(), self._fitted.validation
 
         def figures(*names: str) -> list[str]:
             return [image_html(drawings[name](), name) for name in names if name in drawings]
@@ -177,6 +196,21 @@ class Result:
         def words(text: str) -> str:
             return f"<p>{html.escape(text)}</p>"
 
+        validation = [
+            words(
+                f"The {checked.choice.best.upper()} proxy {checked.reason}. "
+                f"Errors in the tests are shares of {checked.scale}."
+            ),
+            *figures("validation", "profiles"),
+            *(
+                table_html(tests.rename_axis(name.upper()), ".2%")
+                for name, tests in checked.tests.items()
+                if len(tests)
+            ),
+        ]
+        if found is None:
+            return {"Validation": validation}
+        money = money_format(self.scr)
         chapters = {"The one-year loss": [*figures("loss"), table_html(found.capital.table, money)]}
         chapters["What causes the SCR"] = [
             words(
@@ -195,14 +229,8 @@ class Result:
                 table,
                 *figures("backtest"),
             ]
-        chapters["Validation"] = [
-            words(
-                f"The {checked.choice.best.upper()} proxy {checked.reason}. Errors in the tests are shares of the SCR."
-            ),
-            *figures("validation", "profiles"),
-            *(table_html(tests.rename_axis(name.upper()), ".2%") for name, tests in checked.tests.items()),
-        ]
-        if formula:
+        chapters["Validation"] = validation
+        if formula := found.formula:
             stresses = table_html(formula.stress_table, money)
             chapters["The standard formula"] = [
                 stresses,

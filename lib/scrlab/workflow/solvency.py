@@ -6,11 +6,14 @@ from typing import Any
 from scrlab.money import money_format
 from scrlab.workflow.catalogue import entry
 
+NO_SCR = "There is no SCR, since that needs real-world scenarios. Name a file of them in external.scenarios."
 _SCOPE = "The headline SCR leaves out operational risk and the change in the risk margin"
 
 
 def solvency_record(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Own funds are AC0 less the standard formula's risk margin, if the run has one. A ratio needs an SCR above 0."""
+    if summary["scr"] is None:
+        return {"own_funds": summary["ac0"], "solvency_ratio": None}
     formula, scr = summary.get("standard_formula"), summary["scr"]["value"]
     funds = summary["ac0"] - (formula["risk_margin"] if formula else 0)
     return {"own_funds": funds, "solvency_ratio": funds / scr if scr > 0 else None}
@@ -18,6 +21,8 @@ def solvency_record(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def solvency_words(summary: Mapping[str, Any]) -> str:
     """Whether own funds cover the SCR, and what the SCR leaves out."""
+    if summary["scr"] is None:
+        return NO_SCR
     funds, ratio = solvency_record(summary).values()
     scr, formula = summary["scr"]["value"], summary.get("standard_formula")
     money = money_format(scr, funds)

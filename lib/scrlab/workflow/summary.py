@@ -24,6 +24,8 @@ def caveat(summary: Mapping[str, Any]) -> str:
     """The sentences under the table of results."""
     if "study" in summary:
         return str(summary["answer"])
+    if summary["scr"] is None:
+        return solvency_words(summary)
     text = f"{solvency_words(summary)} {METHODS[summary['method']].COVERAGE}"
     if summary.get("calibration_range", {}).get("low") is not None:
         text += " The calibration's range covers the errors of the estimated parameters, and no assumed size."
@@ -96,6 +98,8 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         return [
             (lead["label"], value, lead["unit"] + (f"; 95% interval {low} to {high}" if low != high else ""))
         ]
+    if summary["scr"] is None:
+        return _proxy_rows(summary)
     scr, aggregation, proxies = summary["scr"], summary["aggregation"], summary["proxies"]
     money, error = money_format(scr["value"]), summary["ac0_std_error"]
 
@@ -142,3 +146,19 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         (label, amount if isinstance(amount, str) else format(amount, money), remark)
         for label, amount, remark in rows
     ]
+
+
+def _proxy_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """For a run with no scenarios."""
+    rows = [
+        ("SCR", "none", "there are no real-world scenarios"),
+        ("Recommended proxy", summary["best_proxy"].upper(), ""),
+    ]
+    for name, proxy in summary["proxies"].items():
+        kind, error = "held-out fitting points", proxy.get("held_out_rmse")
+        if error is None:
+            kind, error = "the validation points", proxy["validation_rmse"]
+        rows.append(
+            (f"RMSE of {name.upper()}", f"{error:,.4g}", f"at {kind}; {_VERDICTS[proxy['validation']]}")
+        )
+    return rows

@@ -1,6 +1,6 @@
 """Business that another system has valued at points of its own."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from scrlab.workflow.catalogue import EXTERNAL_STAGES, Entry
@@ -8,7 +8,7 @@ from scrlab.workflow.external import read_external
 from scrlab.workflow.methods.external import FromFiles
 from scrlab.workflow.params import Params
 from scrlab.workflow.precedence import example
-from scrlab.workflow.sections import keys_under
+from scrlab.workflow.sections import Idle, keys_under
 
 _FILES = {f"external.{name}": name for name in ("fitting", "scenarios", "validation")}
 
@@ -19,17 +19,25 @@ def _fill(values: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
     return example(values, _FILES, {"money_unit": "million euro", "external.ac0": 500})
 
 
+def _idle(params: Params) -> Iterator[Idle]:
+    if not params.external.scenarios:
+        limits = keys_under("validation.limits", "outside worst_outside")
+        yield Idle("external.scenarios is not set", ["proxies.aggregation", *limits])
+
+
 def _check_files(params: Params) -> None:
     read_external(params)
 
 
 ENTRY = Entry(
-    (*_FILES, *keys_under("external", "target factors ac0 one_year_rate")),
+    (*_FILES, *keys_under("external", "target std_error factors ac0 one_year_rate")),
     named_by=tuple(_FILES),
     fill=_fill,
+    idle=_idle,
     check_files=_check_files,
     build=lambda params, market: read_external(params),
     has_market=lambda params: False,
+    has_scenarios=lambda params: params.external.scenarios is not None,
     users_values=True,
     method=FromFiles,
     stages=EXTERNAL_STAGES,

@@ -25,10 +25,11 @@ from scrlab.capital import (
 from scrlab.capital.adaptive import fitting_points
 from scrlab.compute import Array
 from scrlab.errors import Concern, warn
-from scrlab.proxies import Proxy
+from scrlab.proxies import GamFit, Proxy
+from scrlab.sampling import stream
 from scrlab.workflow.methods.base import Method
 from scrlab.workflow.methods.fits import gam_fit
-from scrlab.workflow.methods.results import Progress
+from scrlab.workflow.methods.results import Progress, Projection
 from scrlab.workflow.params import Params
 
 _FEW_PAIRS = 15_000  # docs/adaptive.md has the case that sets this
@@ -61,7 +62,8 @@ class Adaptive(Method):
 
     def aim(self, valued: Valuations, scenarios: Array) -> Progress:
         """Fit the guide, and draw more scenarios in the tails of those factors that drive the loss."""
-        guide, params = fit_guide(valued, self.names), self.params
+        params = self.params
+        guide = fit_guide(valued, self.names, network_seed=_network_seed(params))
         if self._scenario_table() is not None:
             return Progress(valued, Scenarios.independent(scenarios), guide)
         aimed = aimed_scenarios(self.product, guide, params.scenarios, params.aim, self.seed("scenarios"))
@@ -90,6 +92,9 @@ class Adaptive(Method):
 
     def _estimated_capital(self, progress: Progress) -> tuple[float, float]:
         return controlled_ac0(self.product, _guide(progress).proxy, progress.valued, self.seed("ac0"))
+
+    def _expects_network(self, projection: Projection, gam: GamFit) -> bool:
+        return projection.guide is not None and projection.guide.is_network
 
     def risk(self, model: LossModel, scenarios: Scenarios, valued: Valuations, second: Proxy | None) -> Risk:
         """The valuations correct the proxy, if they were aimed at this confidence."""
@@ -140,5 +145,10 @@ def next_round(params: Params, valued: Valuations, scr: Corrected | None) -> int
 
 def next_guide(params: Params, valued: Valuations, factors: Sequence[str], before: Guide) -> Guide:
     """The guide after a round. Where it must judge a requested precision, it is the very GAM that is reported."""
-    final = partial(gam_fit, params, valued, factors) if params.adaptive.precision else None
-    return fit_guide(valued, factors, before, final)
+    if params.adaptive.precision:
+        return fit_guide(valued, factors, before, partial(gam_fit, params, valued, factors))
+    return fit_guide(valued, factors, before, network_seed=_network_seed(params))
+
+
+def _network_seed(params: Params) -> int | None:
+    return None if params.proxies.network.enabled is False else stream(params.seed, "guide")

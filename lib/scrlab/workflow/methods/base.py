@@ -4,12 +4,15 @@ The notebooks call the steps one by one, and `scrlab.run` calls them in a row. A
 repeated. Each reads only the parameters that it needs, since those decide what a rerun must compute again.
 """
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from scrlab.capital import (
     Checkpoints,
@@ -31,13 +34,15 @@ from scrlab.capital import (
     validation_points,
     value_checkpoints,
     value_points,
+    verdict,
 )
 from scrlab.capital.measures import fewest_scenarios
+from scrlab.capital.validation import fit_tests
 from scrlab.compute import Array
 from scrlab.errors import Concern, InputError, warn
 from scrlab.models import MarketModel
 from scrlab.products import in_own_units, offers
-from scrlab.proxies import GamFit, OlsFit, Proxy, fit_stock_gam
+from scrlab.proxies import GamFit, OlsFit, Proxy, fit_network, fit_stock_gam
 from scrlab.sampling import stream
 from scrlab.workflow.backtest import in_words
 from scrlab.workflow.evidence import Evidence
@@ -184,6 +189,12 @@ class Method(ABC):
     def fit_gam(self, projection: Projection) -> GamFit:
         return gam_fit(self.params, projection.valued, self.names, projection.weights)
 
+    def fit_network(self, projection: Projection) -> Proxy:
+        valued, members = projection.valued, self.params.proxies.network.members
+        return fit_network(
+            valued.points, valued.values, self.names, projection.weights, self.seed("network"), members
+        )
+
     def fit_te(self, projection: Projection) -> Proxy:
         """pyGAM's own model, which competes if proxies.te.enabled is set."""
         valued, terms = projection.valued, given_terms(self.params, self.names)
@@ -201,22 +212,55 @@ class Method(ABC):
     def validate(
         self, projection: Projection, ols: OlsFit, gam: GamFit, others: Mapping[str, Proxy]
     ) -> Validation:
-        """Recommend the proxy that is closest to the deciding values, and test each against the limits."""
-        proxies = {"ols": ols.proxy, "gam": gam.proxy, **others}
-        deciding = self.deciding_checkpoints(projection, [ols.proxy, gam.proxy])
-        checks = projection.checks if deciding is projection.checks else projection.checks + deciding
-        if deciding:
-            best = min(proxies, key=lambda name: deciding.rmse(proxies[name]))
-            reason = f"is closest to the nested values {self.DECIDED}"
-        else:
-            best = "gam" if gam.gcv < ols.gcv else "ols"
-            reason = "has the lower GCV score"
+        """Recommend the proxy that is closest to the deciding values, and test each against the limits.
 
-        scenarios, limits = projection.scenarios, Limits(**self.params.validation.limits.model_dump())
+        Unless proxies.network.enabled decides it, the network joins where the others fall short.
+        """
+        asked, fitted = self.params.proxies.network.enabled, {"ols": ols.proxy, "gam": gam.proxy}
+        seconds: dict[str, float] = {}
+
+        def add_network() -> None:
+            started = time.perf_counter()
+            fitted["network"] = self.fit_network(projection)
+            seconds["network"] = time.perf_counter() - started
+
+        if asked or (asked is None and self._expects_network(projection, gam)):
+            add_network()
+        deciding = self.deciding_checkpoints(projection, list(fitted.values()))
+        validation = self._judge(projection, fitted | dict(others), deciding)
+        if asked is None and not seconds and self._falls_short(validation):
+            add_network()
+            validation = self._judge(projection, fitted | dict(others), deciding)
+        return replace(validation, seconds=seconds, gam_limit=gam.limit)
+
+    def _expects_network(self, projection: Projection, gam: GamFit) -> bool:
+        """Whether it is known before any validation that the others may fall short."""
+        return False
+
+    def _falls_short(self, validation: Validation) -> bool:
+        return verdict(fit_tests(validation.tests[validation.choice.best])) == "fail"
+
+    def _judge(
+        self, projection: Projection, proxies: Mapping[str, Proxy], deciding: Checkpoints
+    ) -> Validation:
+        checks, best = (
+            projection.checks + deciding,
+            min(proxies, key=lambda name: deciding.rmse(proxies[name])),
+        )
+        scenarios = projection.scenarios
         scr = self.loss_model(projection, proxies[best]).value_at_risk(scenarios, self._validated_confidence)
-        beyond = float(scenarios.weights[outside(projection.valued.points, scenarios.points)].sum())
-        tests = {name: validate(proxy, checks, scr, beyond, limits) for name, proxy in proxies.items()}
+        beyond = float(scenarios.weights[self.outside(projection.valued.points, scenarios.points)].sum())
+        tests = {name: validate(proxy, checks, scr, beyond, self._limits) for name, proxy in proxies.items()}
+        reason = f"is closest to the nested values {self.DECIDED}"
         return Validation(Choice(proxies, best), reason, checks, deciding, tests, beyond)
+
+    def outside(self, points: Array, scenarios: Array) -> NDArray[np.bool_]:
+        """Which scenarios lie beyond the fitting points. Our own designs leave no hole within their ranges."""
+        return outside(points, scenarios)
+
+    @property
+    def _limits(self) -> Limits:
+        return Limits(**self.params.validation.limits.model_dump())
 
     @property
     def _validated_confidence(self) -> float:

@@ -1,7 +1,7 @@
 """What the steps of a method hand to each other. A `record` is a result's part of summary.json."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -20,7 +20,9 @@ from scrlab.capital import (
     validation_warning,
     verdict,
 )
+from scrlab.capital.given import given_sets
 from scrlab.compute import Array
+from scrlab.errors import Concern
 from scrlab.proxies import Proxy
 
 
@@ -93,7 +95,13 @@ class Validation:
     checks: Checkpoints
     deciding: Checkpoints  # those of them that chose it
     tests: Mapping[str, pd.DataFrame]  # by proxy
-    share_outside: float
+    share_outside: float | None  # None with no scenarios
+    scale: str = "the SCR"  # what the tests' errors are shares of
+    held_out: Mapping[str, float] = field(
+        default_factory=dict
+    )  # by proxy: the RMSE at fitting points kept from it
+    seconds: Mapping[str, float] = field(default_factory=dict)  # of the network's fit
+    gam_limit: int | None = None  # the number of coefficients at which the GAM's search was ended
 
     @property
     def verdicts(self) -> dict[str, str]:
@@ -102,17 +110,32 @@ class Validation:
     @property
     def warnings(self) -> list[str]:
         doubted = [name for name, found in self.verdicts.items() if found != "pass"]
-        return [validation_warning(name, self.tests[name]) for name in doubted]
+        doubted.sort(key=lambda name: name != self.choice.best)
+        found = [validation_warning(name, self.tests[name]) for name in doubted]
+        if self.gam_limit and "gam" in doubted:
+            text = (
+                f"The GAM's search ended at its limit of {self.gam_limit:,} coefficients, with useful terms left out. "
+                "Fewer proxies.gam.splines make room for more terms."
+            )
+            found.append(Concern(text, proxy="gam"))
+        return found
 
     @property
     def quality(self) -> dict[str, dict[str, Any]]:
         """By proxy. Where the thesis's box was checked, its RMSE is the thesis's own measure."""
-        box, boundary, found = self.checks.of("box"), self.checks.of("boundary"), {}
+        box, boundary = self.checks.of("box"), self.checks.of("boundary")
+        found: dict[str, dict[str, Any]] = {}
         for name, proxy in self.choice.proxies.items():
             rmse = (box or self.checks).rmse(proxy) if self.checks else None
             found[name] = {"adj_r2": proxy.adj_r2, "validation_rmse": rmse, "validation": self.verdicts[name]}
             if boundary:
                 found[name]["boundary_rmse"] = boundary.rmse(proxy)
+            if name == "gam" and self.gam_limit:
+                found[name]["ended_at_limit"] = self.gam_limit
+            if self.held_out:
+                found[name]["held_out_rmse"] = self.held_out[name]
+            if given := {title: each for title, each in given_sets(self.checks).items() if title}:
+                found[name]["validation_sets"] = {title: each.record(proxy) for title, each in given.items()}
         return found
 
     @property
@@ -121,6 +144,7 @@ class Validation:
             "adj_r2": "adjusted R2",
             "validation_rmse": "validation RMSE",
             "boundary_rmse": "RMSE at the boundary",
+            "held_out_rmse": "held-out RMSE",
             "validation": "validation",
         }
         table = pd.DataFrame.from_dict(self.quality, orient="index").filter(list(titles))
@@ -128,6 +152,7 @@ class Validation:
 
     def record(self, seconds: Mapping[str, float]) -> dict[str, Any]:
         """`seconds` has the time of each proxy's fit."""
+        seconds = {**self.seconds, **seconds}
         return {
             "proxies": {name: each | {"fit_seconds": seconds[name]} for name, each in self.quality.items()},
             "best_proxy": self.choice.best,

@@ -6,7 +6,7 @@ from scrlab.products import factor_box
 from scrlab.proxies import Proxy
 from scrlab.sampling import sobol_design, star_design
 from scrlab.workflow.methods.base import Method
-from scrlab.workflow.methods.results import Progress
+from scrlab.workflow.methods.results import Progress, Validation
 
 
 class Thesis(Method):
@@ -39,6 +39,10 @@ class Thesis(Method):
         if getattr(self.product, "known_ac0", None) is None:
             return self.params.budget_pairs
         return super().pairs_used(valued)
+
+    def _falls_short(self, validation: Validation) -> bool:
+        """This method is run to see the thesis's two proxies, however they fare."""
+        return False
 
     def risk(self, model: LossModel, scenarios: Scenarios, valued: Valuations, second: Proxy | None) -> Risk:
         """It takes the proxy at its word."""

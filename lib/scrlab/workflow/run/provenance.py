@@ -35,8 +35,25 @@ def file_digest(path: Path) -> str | None:
 
 
 def input_files(params: Params) -> dict[str, Path]:
-    """The files that the parameters name, by key."""
-    return {key: value for key, value in flatten(params.model_dump()) if isinstance(value, Path)}
+    """The files that the parameters name, by key. Those of a list have keys such as external.fitting[0]."""
+    files: dict[str, Path] = {}
+    for key, value in flatten(params.model_dump()):
+        items = (
+            {f"{key}[{n}]": each for n, each in enumerate(value)}
+            if isinstance(value, tuple)
+            else {key: value}
+        )
+        files |= {name: each for name, each in items.items() if isinstance(each, Path)}
+    return files
+
+
+def as_lists(by_file: Mapping[str, Any]) -> dict[str, Any]:
+    """Something for each of the `input_files`, under the keys of the parameters."""
+    gathered: dict[str, Any] = {}
+    for name, value in by_file.items():
+        key, listed, _ = name.partition("[")
+        gathered[key] = [*gathered.get(key, ()), value] if listed else value
+    return gathered
 
 
 def provenance(params: Params, hasher: Callable[[Path], str | None] = file_digest) -> dict[str, Any]:
@@ -49,7 +66,7 @@ def fingerprints(record: Mapping[str, Any]) -> dict[str, Any]:
     """A `provenance`'s parameters by dotted key. A file stands for its name and contents, wherever it lies."""
     # A group whose keys the user names also counts as a whole, since it may gain a key.
     groups = {group: reduce(getitem, group.split("."), record["params"]) for group in OPEN_GROUPS}
-    return dict(flatten(record["params"]), **groups, **record["inputs"])
+    return dict(flatten(record["params"]), **groups, **as_lists(record["inputs"]))
 
 
 @cache

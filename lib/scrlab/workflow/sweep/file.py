@@ -16,7 +16,7 @@ from scrlab.sampling import stream
 from scrlab.workflow.loading import Layer, file_layers, flatten, locate, open_group, read_tree, resolve_params
 from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_files, check_recipe
-from scrlab.workflow.run.provenance import digest, input_files
+from scrlab.workflow.run.provenance import as_lists, digest, input_files
 from scrlab.workflow.workspace import presets
 
 MAX_CASES = 10_000
@@ -99,6 +99,10 @@ def load_sweep(name: str | Path, overrides: Mapping[str, Any] | None = None) -> 
         try:
             case = _case(title, [*shared, ("", path.parent, given)], [*own, *grid], common in ("true", "yes"))
             check_recipe(case.params)
+            if not case.params.entry.has_scenarios(case.params):
+                raise InputError(
+                    "a sweep compares SCRs, and there is none without external.scenarios. Set that key."
+                )
             params = case.params
             data = (params.contract, params.data, params.external, *input_files(params).values())
             if data not in checked_data:
@@ -138,7 +142,7 @@ def _case(name: str, layers: list[Layer], keys: list[str], common_numbers: bool)
         key: Path(os.path.relpath(file, layers[-1][1].resolve())).as_posix()
         for key, file in input_files(params).items()
     }
-    values = {key: files.get(key, resolved[key]) for key in keys}
+    values = {key: as_lists(files).get(key, resolved[key]) for key in keys}
     given = dict(flatten(layers[-1][2]))
     identity = digest(json.dumps([name, sorted((key, values[key]) for key in given)]))[:12]
     if not common_numbers and "seed" not in given:

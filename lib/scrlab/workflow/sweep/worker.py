@@ -11,7 +11,7 @@ from scrlab.errors import InputError, RunError
 from scrlab.kernel import own_kernel
 from scrlab.workflow.loading import resolve_params
 from scrlab.workflow.run.chain import FAILED, run_stages
-from scrlab.workflow.run.provenance import software
+from scrlab.workflow.run.provenance import as_lists, software
 from scrlab.workflow.run.run_folder import RunFolder
 from scrlab.workflow.summary import summarise
 from scrlab.workflow.sweep.cluster import require_scrlab
@@ -71,7 +71,10 @@ def run_case(
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        params, folder = resolve_params([("", home, values), ("", home, files)]), RunFolder(home / "run")
+        params, folder = (
+            resolve_params([("", home, values), ("", home, as_lists(files))]),
+            RunFolder(home / "run"),
+        )
         try:
             with folder.claimed():
                 run_stages(kernel, folder, params, notebooks, watch=stop_if_unwanted)

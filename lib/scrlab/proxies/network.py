@@ -1,0 +1,194 @@
+"""The network proxy: the mean of a few small neural networks, each trained from a random start of its own.
+
+A polynomial and a GAM are built along the factors' axes. A network learns its own directions, so it can follow a
+loss that bends or jumps along none of them. With N points, weights w, residuals e and parameters p, training minimises
+
+    sum(w e^2) / variance + sum(prior p^2),     variance = the running mean of w e^2
+
+by Adam, in single precision. So noisy values give a smooth network, and exact values a sharp one. See Krah, Nikolic
+and Korn, "Least-Squares Monte Carlo for Proxy Modeling in Life Insurance: Neural Networks"; Kingma and Ba, "Adam: A
+Method for Stochastic Optimization"; and Dauphin and others, "Language Modeling with Gated Convolutional Networks".
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from scrlab.compute import Array, compiled, map_chunks, serial_blas
+from scrlab.proxies.basis import INTERCEPT, Network, Term
+from scrlab.proxies.proxy import Proxy
+from scrlab.proxies.regression import check_sample
+from scrlab.sampling import stream
+
+Single = NDArray[np.float32]
+
+_WIDTH, _BATCH, _RATE = 20, 128, 0.01
+# The precision of the prior on the weights and the biases of each layer in turn, and on the gates' log gains.
+_PRIORS = (12.0, 1.2, 12.0, 1.2, 12.0, 1.2, 4.0)
+_HEAVIEST = 10  # times the median weight. A few very calm points would otherwise take all the training
+
+
+@serial_blas
+def fit_network(
+    points: Array,
+    values: Array,
+    factors: Sequence[str],
+    weights: Array | None = None,
+    seed: int = 0,
+    members: int = 6,
+    steps: int | None = None,
+) -> Proxy:
+    """Each of the `members` has two hidden layers, and takes `steps` steps: by default more for more points.
+
+    The members' disagreement stands for the proxy's error, together with the noise in its level.
+    """
+    weights = check_sample(points, values, factors, weights)
+    weights = np.minimum(weights, _HEAVIEST * np.median(weights))
+    weights = weights / weights.mean()
+    centre, whitening = points.mean(axis=0), _whitening(points)
+    level = float(np.average(values, weights=weights))
+    spread = math.sqrt(np.average((values - level) ** 2, weights=weights))
+    scaled = ((points - centre) @ whitening, (values - level) / spread, weights)
+    sample = [np.ascontiguousarray(each, f32) for each in scaled]
+    steps = steps or min(max(len(points) // 2, 16_000), 30_000)
+
+    def train(member: int, _: int) -> list[Array]:
+        rng = np.random.default_rng(stream(seed, f"network {member}"))
+        layers, epochs = _untrained(len(factors), rng), -(-steps * _BATCH // len(points))
+        order = np.concatenate([rng.permutation(len(points)).astype(np.int32) for _ in range(epochs)])
+        _train(*sample, order[: steps * _BATCH].reshape(steps, _BATCH), layers)
+        first, offsets, *rest = _as_plain_layers(layers)
+        first = whitening @ first
+        return [first, offsets - centre @ first, *rest]
+
+    stacked = [np.array(layers) for layers in zip(*map_chunks(train, members, 1, "Training"), strict=True)]
+    network = Network(tuple(stacked[::2]), tuple(biases[:, 0] for biases in stacked[1::2]))
+    coefficients = np.r_[level, np.full(members, spread / members)]
+    residuals = values - level - network.evaluate(points) @ coefficients[1:]
+    covariance = np.zeros((members + 1, members + 1))
+    covariance[0, 0] = np.mean((weights * residuals) ** 2) / len(points)
+    covariance[1:, 1:] = spread**2 * (np.eye(members) - 1 / members) / max(members - 1, 1)
+    r2 = float(1 - np.mean(residuals**2) / values.var())
+    return Proxy(tuple(factors), (INTERCEPT, Term("networks", (network,))), coefficients, covariance, r2)
+
+
+def _untrained(factors: int, rng: np.random.Generator) -> tuple[Single, ...]:
+    """The weights and biases of each layer in turn, and then the gates' log gains.
+
+    In training a unit's gate is b = gain x (a + d), where a layer's sums are all a and then all d. With d = 0 and a
+    gain of 1, every unit starts as a soft ramp, and becomes a step only where the values call for one.
+    """
+    layers = []
+    for inputs, units, sums in ((factors, _WIDTH, 2 * _WIDTH), (_WIDTH, _WIDTH, 2 * _WIDTH), (_WIDTH, 1, 1)):
+        layers += [np.zeros((inputs, sums), f32), np.zeros((1, sums), f32)]
+        layers[-2][:, :units] = rng.normal(0, inputs**-0.5, (inputs, units))
+    return *layers, np.zeros((2, _WIDTH), f32)
+
+
+def _as_plain_layers(trained: Sequence[Single]) -> list[Array]:
+    """With each b as a sum of its own, as `Network` has it."""
+    *layers, log_gains = (layer.astype(float) for layer in trained)
+    for number, layer in enumerate(layers[:4]):
+        layer[:, _WIDTH:] = (layer[:, :_WIDTH] + layer[:, _WIDTH:]) * np.exp(log_gains[number // 2])
+    return layers
+
+
+def _whitening(points: Array) -> Array:
+    """The matrix that makes the centred points uncorrelated, with unit variance, whatever their units."""
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(points.T)))
+    return (axes / np.sqrt(np.maximum(variances, 1e-4))) @ axes.T / points.std(axis=0)[:, None]
+
+
+@compiled
+def _forward(sums: Single, biases: Single, gains: Single, slopes: Single) -> Single:
+    """`basis.gate` in training. The `sums` become a and b / gain, and the derivatives by those go to `slopes`."""
+    width = len(gains)
+    signals = np.empty((len(sums), width), f32)
+    for row in range(len(sums)):
+        both, slope, signal = sums[row], slopes[row], signals[row]
+        for unit in range(2 * width):
+            both[unit] += biases[0, unit]
+        for unit in range(width):
+            both[width + unit] += both[unit]
+        for unit in range(width):
+            a, b = both[unit], both[width + unit] * gains[unit]
+            inverse_root = f32(1) / np.sqrt(b * b + f32(4))
+            opening = f32(0.5) + f32(0.5) * b * inverse_root
+            signal[unit], slope[unit] = a * opening, opening
+            slope[width + unit] = f32(2) * a * gains[unit] * inverse_root * inverse_root * inverse_root
+    return signals
+
+
+@compiled
+def _backward(at_signals: Single, sums: Single, slopes: Single, at_log_gains: Single) -> Single:
+    """The gradient at a layer's sums, in the place of `slopes`, from that at its signals."""
+    width = at_signals.shape[1]
+    at_log_gains[:] = 0
+    for row in range(len(sums)):
+        at_a, at_b, b, at_signal = (
+            slopes[row, :width],
+            slopes[row, width:],
+            sums[row, width:],
+            at_signals[row],
+        )
+        for unit in range(width):
+            at_b[unit] *= at_signal[unit]
+            at_a[unit] = at_a[unit] * at_signal[unit] + at_b[unit]
+            at_log_gains[unit] += at_b[unit] * b[unit]
+    return slopes
+
+
+@compiled
+def _train(
+    x: Single, y: Single, weights: Single, batches: NDArray[np.int32], layers: tuple[Single, ...]
+) -> None:
+    """One step of Adam for each row of `batches`. The `layers` are changed in place."""
+    first, first_bias, second, second_bias, last, last_bias, log_gains = layers
+    steps, size = batches.shape
+    means = [np.zeros(layer.size, f32) for layer in layers]
+    squares = [np.zeros(layer.size, f32) for layer in layers]
+    slopes, at_log_gains = np.empty((2, size, second.shape[1]), f32), np.empty_like(log_gains)
+    ones = np.ones((1, size), f32)
+    variance = 1.0  # of the residuals, as a running mean
+    for step in range(steps):
+        rows, gains = batches[step], np.exp(log_gains)
+        inputs = x[rows]
+        lower_sums = inputs @ first
+        lower = _forward(lower_sums, first_bias, gains[0], slopes[0])
+        upper_sums = lower @ second
+        upper = _forward(upper_sums, second_bias, gains[1], slopes[1])
+        errors = upper @ last.ravel() + last_bias[0, 0] - y[rows]
+        at_output = (errors * weights[rows] / f32(size)).reshape(size, 1)
+        variance += 0.01 * (np.sum(errors * at_output.ravel()) - variance)
+        at_upper = _backward(at_output @ last.T, upper_sums, slopes[1], at_log_gains[1])
+        at_lower = _backward(at_upper @ second.T, lower_sums, slopes[0], at_log_gains[0])
+        gradients = (
+            inputs.T @ at_lower,
+            ones @ at_lower,
+            lower.T @ at_upper,
+            ones @ at_upper,
+            upper.T @ at_output,
+            ones @ at_output,
+            at_log_gains,
+        )
+
+        # The rate rises over the first steps, and then falls to 0 along half a cosine.
+        now = _RATE * min(1.0, (step + 1) / 100) * (1 + math.cos(math.pi * step / steps)) / 2
+        stride = f32(now * math.sqrt(1 - 0.99 ** (step + 1)) / (1 - 0.9 ** (step + 1)))
+        for number in range(len(layers)):
+            layer, gradient, mean, square = (
+                layers[number].ravel(),
+                gradients[number].ravel(),
+                means[number],
+                squares[number],
+            )
+            pull = f32(_PRIORS[number] * variance / len(y))
+            for j in range(len(layer)):
+                # The two tiny terms keep an idle unit's numbers from the subnormal range, which is slow.
+                slope = gradient[j] + pull * layer[j] + f32(1e-12)
+                mean[j] = f32(0.9) * mean[j] + f32(0.1) * slope
+                square[j] = f32(0.99) * square[j] + f32(0.01) * slope * slope + f32(1e-20)
+                layer[j] -= stride * mean[j] / np.sqrt(square[j])
