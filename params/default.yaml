@@ -66,14 +66,17 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
     sheet: null
     column: null
     unit: auto            # lx, per_one, percent or per_mille
+    year: null            # of a file with a table for each year. null: that of portfolio.valuation_date, or the last
   female_life_table:      # for a portfolio's women, if life_table does not hold both sexes
     file: null
     sheet: null
     column: null
     unit: auto
+    year: null
 
 market:                   # null is estimated from the data. Your numbers are held, and a preset's give way to your data
-  rate_model: null        # cir, or two_factor_vasicek, fitted to data.yields. null: cir, or a with-profit contract's own
+  rate_model: null        # cir, or two_factor_vasicek, fitted to data.yields; for a portfolio also constant, a flat
+                          # Black-Scholes market at r0. null: cir, or a with-profit contract's own
   cir:                    # the short rate: dr = a (b - r) dt + sigma sqrt(r) dW
     a: null               # speed of mean reversion, a year
     b: null               # long-run level; if you give the displacement, add it here too
@@ -83,11 +86,13 @@ market:                   # null is estimated from the data. Your numbers are he
   displacement: null      # CIR describes the rate plus this. null: enough to leave the rate room to fall
   r0: null                # today's short rate. null: the curve's, or else the last one in the data
   price_of_risk: null     # for CIR, risk-neutral mean reversion is a + this. null: 0, or what the curve needs
-  curve:                  # Smith-Wilson beyond the liquid part of data.curve. null: as its file says, or else
-    ufr: null             #     3.3%, the ultimate forward rate
-    last_liquid: null     #     its longest maturity
-    convergence: null     #     40 years on from there, and no earlier than year 60
-    alpha: null           # null is always searched for, as the regulation prescribes
+  curve:                  # its extrapolation beyond the liquid part of data.curve
+    method: null          # smith_wilson or eiopa_2027. null: as standard_formula.regime prescribes
+    ufr: null             # the ultimate forward rate. null: as the file says, or else 3.3%
+    last_liquid: null     # null: as the file says, or else its longest maturity; for eiopa_2027, 20 years
+    convergence: null     # for smith_wilson. null: as the file says, or 40 years on, and no earlier than year 60
+    alpha: null           # the speed of convergence. null: as the regulation prescribes
+    llfr_weights: []      # for eiopa_2027: pairs of maturity and weight, as [[20, 0.33], [25, 0.12], [30, 0.55]]
   hn_garch:               # daily equity returns: x = mu + lambda h + sqrt(h) z,
     lambda: null          #     h' = omega + beta h + alpha (z - gamma sqrt(h))^2
     omega: null
@@ -99,7 +104,7 @@ market:                   # null is estimated from the data. Your numbers are he
     kappa: null
     xi: null
     sigma: null
-  lognormal:              # the with-profit contracts' assets: dA / A = mu dt + sigma dW
+  lognormal:              # the with-profit contracts' assets, and equity in a flat market: dA / A = mu dt + sigma dW
     mu: null
     sigma: null
   correlation: 0.15       # between the daily surprises in rates and in equity
@@ -127,6 +132,22 @@ product:                  # the plan: identical unit-linked policies, which star
 portfolio:                # unit-linked business in force (docs/portfolio.md)
   file: null              # a model point a row. The rates and shares under product serve for columns that it lacks
   sheet: null
+  columns: {}             # our column: the file's heading, where that is not known, such as   fund: RESERVE_PP
+  # What some files leave open. A run asks for those that it needs:
+  male: null              # the code for men, such as 1
+  premiums: auto          # single (paid already), regular (a year's) or instalments (times the file's frequency)
+  valuation_date: null    # from which ages and durations are counted, if the file has dates
+  date_order: auto        # dmy or mdy
+  term: null              # years, for a file with no term
+  # The contract:
+  guarantee_on: both      # death, maturity, both or none
+  fixed_guarantee: null   # true: no premium, rate or fee changes the guaranteed amount. null: true for a sum assured
+  lapse_rates: []         # by policy year, from the first; the last holds on. They replace product.lapse_rate
+  surrender_charges: []   # shares of the fund, by policy year; 0 after the last
+  commission: []          # shares of the premium, by policy year; the last holds on
+  fund_commission: []     # shares of the fund a year, likewise
+  bond_duration: null     # years. With it, the funds hold bonds beside equity and cash
+  bond_weight: null       # their share. null: all that is not equity
   expense_inflation: 0    # a year, of the column expense
   gompertz_makeham:       # with no life table, the force of mortality at age x is a + b c^x
     a: 0.00022
@@ -137,6 +158,7 @@ portfolio:                # unit-linked business in force (docs/portfolio.md)
     slope: 0              # 0 is none
     floor: 0.5
     cap: 1.5
+    proportional: false   # true: by 1 + slope (fund / guarantee - 1)
 
 factors:                  # the portfolio's risk factors, each a relative shock
   use: [s1, s2, s3, s4, s5, s6, s7]
@@ -201,6 +223,7 @@ nested:                   # the SCR with no proxy at all, as a benchmark: about 
 standard_formula:         # the regulator's own SCR, beside ours (docs/standard_formula.md)
   enabled: true
   regime: 2016            # or 2027, for the rules from 30 January 2027
+  both_regimes: true      # also work out the other regime, and show the two side by side
   pairs: 8000             # under each stress, on top of budget_pairs
   symmetric_adjustment: 0 # added to the fall in equity; EIOPA publishes it each month
   type_2_share: 0         # of the equity: what is unlisted, or listed outside the EEA and the OECD

@@ -192,7 +192,7 @@ class Lapse(Problem):
 class Straddle(Problem):
     """Two regions of loss. A rate guarantee hurts when rates fall, and a surrender option when they rise."""
 
-    true_scr = 15.4856  # ± 0.004
+    true_scr = 15.4909  # by quadrature. `exact_scr` gives 15.4856 ± 0.004, which is too rough to judge `Noiseless` by
     spreads: ClassVar = {"rate": 0.01, "volatility": 0.2, "equity": 0.15}
 
     def exact(self, points: Array) -> Array:

@@ -115,7 +115,7 @@ def test_a_table_for_each_year(save):
     path = save(rows.replace(" 110 ", " 110+ "))
     latest = read_life_table(Source(path))
     assert latest.qx == pytest.approx(QX / 2)
-    assert "'2020 / qx' (read as per one): male, ages 0 to 110" in latest.description
+    assert "'2020 / qx' (read as per one): male, year 2020, ages 0 to 110" in latest.description
     assert read_life_table(Source(path, end=date(2019, 12, 31))).qx == pytest.approx(QX)
     assert read_life_table(Source(path, "2019")).qx == pytest.approx(QX)
     found = inspect_file(path)

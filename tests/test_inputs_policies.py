@@ -63,7 +63,7 @@ def test_every_column_comes_back_as_pandas_wrote_it(tmp_path_factory, rows, dial
     ("text", "message"),
     [
         ("age,term\n40,10", "no column fund"),
-        ("age,term (months),fund\n40,120,5", "no column term"),
+        ("age,term (weeks),fund\n40,120,5", "no column term"),
         ("age,term,fund", "no policies"),
         ("age,term,fund,fund value\n40,10,5,5", "'fund' and 'fund value' both give fund"),
         ("age,term,fund\n40,10,5\n,10,7", "line 3: age has no value"),
@@ -77,7 +77,7 @@ def test_every_column_comes_back_as_pandas_wrote_it(tmp_path_factory, rows, dial
         ("age,term,fund,guarantee_rate\n40,10,5,2.5", "line 2: .* Write 2.5% or 0.025"),
         ("age,term,fund,equity share\n40,10,5,130%", "from 0% to 100%"),
         ("age,term,fund,guarantee\n40,10,5,90%", "a percentage. Give it as an amount"),
-        ("age,term,fund,sex\n40,10,5,1", "line 2: '1' does not say for sure"),
+        ("age,term,fund,sex\n40,10,5,1", "Set portfolio.male"),
         ("age,term,fund,sex\n40,10,5,H\n40,10,5,M", "line 3: 'M' does not say for sure"),
     ],
 )

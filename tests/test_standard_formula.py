@@ -225,7 +225,7 @@ def test_the_standard_error_is_the_spread_between_seeds(consistent):
 
 def test_the_unconfirmed_rules_are_named_and_impossible_amounts_refused(consistent):
     small = {"standard_formula.pairs": 16}
-    with pytest.warns(ScrlabWarning, match="unconfirmed: the rate shocks"):
+    with pytest.warns(ScrlabWarning, match="unconfirmed: the risk margin's taper"):
         standard_formula_of(consistent, load_params("consistent", small | {"standard_formula.regime": 2027}))
     with pytest.raises(InputError, match=r"symmetric_adjustment must lie within ±0\.1 "):
         load_params("consistent", {"standard_formula.symmetric_adjustment": 0.12})

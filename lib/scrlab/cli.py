@@ -216,11 +216,25 @@ def inspect(
         str, typer.Option(metavar="dmy|mdy", help="Whether the day or the month comes first.")
     ] = "auto",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    year: Annotated[
+        int | None, typer.Option(min=1600, max=2199, help="Of a life table with several years.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A key under portfolio, as a run takes it."),
+    ] = None,
 ) -> None:
     """Show what is read from a series, curve, life table, portfolio or file of points, and how."""
     from scrlab.inputs import inspect_file
 
-    found = inspect_file(file, column, sheet, date_order)
+    reading = None
+    if settings:
+        from scrlab.workflow.loading import load_params, parse_settings
+
+        if strays := [text for text in settings if not text.strip().startswith("portfolio.")]:
+            raise InputError(f"--set {strays[0]}: inspect takes only the keys under portfolio.")
+        reading = load_params("default", parse_settings(settings)).portfolio.reading
+    found = inspect_file(file, column, sheet, date_order, year, reading)
     print(found.to_json() if as_json else found)
 
 

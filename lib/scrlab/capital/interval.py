@@ -154,7 +154,10 @@ def _miss(model: LossModel, ranking: Ranking, valued: Valuations, kind: str) -> 
     drawn, discount = valued.of(kind), 1 / (1 + model.one_year_rate)
     losses, noise, shares = model.losses(drawn.points), discount * drawn.std_errors, drawn.shares
     misses = model.ac0 - discount * drawn.values - losses
-    misfit = max(float(np.sum(shares * ((misses - np.sum(shares * misses)) ** 2 - noise**2))), 0)
+    # With rare large payoffs, a few points decide this variance. Only what is clear of that chance counts.
+    beyond = (misses - np.sum(shares * misses)) ** 2 - noise**2
+    mean = np.sum(shares * beyond)
+    misfit = max(float(mean - _CLEAR * np.linalg.norm(shares * (beyond - mean))), 0)
     if kind == BOUNDARY:
         # The points lie in a band, across which a sharp bend of the value can make the miss vary. A parabola
         # in their rarity then finds it at the boundary itself. That is noisier than the mean, so it is used

@@ -4,7 +4,7 @@
 docs/standard_formula.md says which of those are unconfirmed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scrlab.compute import Array
+from scrlab.models.curve import Curve
+from scrlab.models.smoothed_curve import EURO_SMOOTHING_POINT, EURO_UFR, SmoothedCurve
 
 Correlations = Mapping[tuple[str, str], float]  # each pair once; the others are 0
 
@@ -71,15 +73,47 @@ class Regime:
     mcr_corridor: tuple[float, float]  # shares of the SCR
     mcr_floor: float  # euro
 
+    extrapolation: str = "smith_wilson"  # as market.curve.method names it
+    ufr_move: float | None = (
+        None  # None leaves the UFR alone, and shocks the extrapolated rates like the others
+    )
+
     def rates_up(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
-        """Annually compounded zero rates after the upward shock."""
+        """Annually compounded zero rates at liquid maturities, after the upward shock."""
         return np.add(rates, np.maximum(self.up.move(maturities, rates), self.least_rise))
 
     def rates_down(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
         """The same after the downward one."""
-        fallen = np.subtract(rates, np.maximum(self.down.move(maturities, rates), self.least_fall))
+        return self._floored(maturities, self._fallen(maturities, rates))
+
+    def stressed_rates(
+        self, prices: Callable[[Array], Array], curve: Curve | None, years: Array
+    ) -> tuple[Array, Array]:
+        """The whole curve of annual zero rates after the upward shock, and after the downward one.
+
+        `prices` gives today's P(0, T), and `curve` is the one behind them, if any. Where the stressed curves must be
+        extrapolated anew but today's was not built that way, it moves as one would that is built from its liquid years.
+        """
+        basic = prices(years) ** (-1 / years) - 1
+        if self.ufr_move is None:
+            return self.rates_up(years, basic), self.rates_down(years, basic)
+        if not isinstance(curve, SmoothedCurve):
+            point, ufr = (curve.maturities[-1], curve.ufr) if curve else (EURO_SMOOTHING_POINT, EURO_UFR)
+            liquid = np.union1d(np.arange(1, point), [point])
+            curve = SmoothedCurve.through(liquid, prices(liquid) ** (-1 / liquid) - 1, ufr, point)
+        up, down = (
+            (1 + basic) * (1 + curve.stressed(shock, move).zero_rate(years)) / (1 + curve.zero_rate(years))
+            - 1
+            for shock, move in ((self.rates_up, self.ufr_move), (self._fallen, -self.ufr_move))
+        )
+        return up, self._floored(years, down)
+
+    def _fallen(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
+        return np.subtract(rates, np.maximum(self.down.move(maturities, rates), self.least_fall))
+
+    def _floored(self, maturities: ArrayLike, rates: Array) -> Array:
         years, lowest = self.rate_floor
-        return np.maximum(fallen, np.interp(np.asarray(maturities), years, lowest))
+        return np.maximum(rates, np.interp(np.asarray(maturities), years, lowest))
 
 
 def _table(name: str) -> Array:
@@ -156,7 +190,7 @@ _2016 = Regime(
 _2027 = replace(
     _2016,
     title="the rules from 30 January 2027",
-    unconfirmed="the rate shocks with their floor, and the risk margin's taper of 0.96 a year",
+    unconfirmed="the risk margin's taper of 0.96 a year",
     up=_shock_2027(1),
     down=_shock_2027(3),
     least_rise=-1.0,
@@ -167,5 +201,7 @@ _2027 = replace(
     cost_of_capital=0.0475,
     taper=0.96,
     taper_floor=0.5,
+    extrapolation="eiopa_2027",
+    ufr_move=0.0015,
 )
 REGIMES = {"2016": _2016, "2027": _2027}

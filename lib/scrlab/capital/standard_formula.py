@@ -5,7 +5,8 @@ All amounts are in the contract's own unit. docs/standard_formula.md has the rul
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import pandas as pd
 from scrlab.capital.regimes import Correlations, Regime
 from scrlab.compute import Array, map_chunks
 from scrlab.errors import InputError
+from scrlab.models.curve import Curve
 from scrlab.products import Contract, Stress, Volumes
 from scrlab.products.stress import NO_STRESS
 from scrlab.sampling import stream
@@ -52,6 +54,7 @@ class StandardFormula:
     own_funds: float  # net assets, less the risk margin
     mcr: float
     std_errors: Mapping[str, float] = field(default_factory=dict)  # of the losses, and of "scr"
+    curves: pd.DataFrame | None = None  # annual zero rates by maturity: basic, up and down
 
     @property
     def technical_provisions(self) -> float:
@@ -114,7 +117,9 @@ def square_root(charges: Mapping[str, float], names: tuple[str, ...], correlatio
     return math.sqrt(sum(charges[name] ** 2 for name in names) + 2 * shared)
 
 
-def stresses(regime: Regime, undertaking: Undertaking, prices: Callable[[Array], Array]) -> dict[str, Stress]:
+def stresses(
+    regime: Regime, undertaking: Undertaking, prices: Callable[[Array], Array], curve: Curve | None = None
+) -> dict[str, Stress]:
     """Those of the market and life modules that a contract here can feel. `prices` gives today's P(0, T)."""
     adjustment, share = undertaking.symmetric_adjustment, undertaking.type_2_share
     if abs(adjustment) > regime.symmetric_limit:
@@ -123,17 +128,15 @@ def stresses(regime: Regime, undertaking: Undertaking, prices: Callable[[Array],
             f"±{regime.symmetric_limit:g} under {regime.title}."
         )
 
-    def curve(shock: Callable[[Array, Array], Array]) -> Stress:
-        def rates(years: Array) -> Array:
-            later = np.maximum(years, 1e-6)
-            zero = prices(later) ** (-1 / later) - 1
-            return years * (np.log1p(shock(later, zero)) - np.log1p(zero))
-
-        return Stress(rates=rates)
+    def shifts(side: int, years: Array) -> Array:
+        later = np.maximum(years, 1e-6)
+        return years * (
+            np.log1p(regime.stressed_rates(prices, curve, later)[side]) + np.log(prices(later)) / later
+        )
 
     return {
-        "rates up": curve(regime.rates_up),
-        "rates down": curve(regime.rates_down),
+        "rates up": Stress(rates=partial(shifts, 0)),
+        "rates down": Stress(rates=partial(shifts, 1)),
         "equity type 1": Stress(equity=-(1 - share) * (regime.equity[0] + adjustment)),
         "equity type 2": Stress(equity=-share * (regime.equity[1] + adjustment)),
         "mortality": Stress(mortality=regime.mortality),
@@ -225,19 +228,29 @@ def combine(
 
 
 def stressed_capital(
-    contract: Contract, regime: Regime, undertaking: Undertaking, pairs: int, seed: int
+    contract: Contract,
+    regime: Regime,
+    undertaking: Undertaking,
+    pairs: int,
+    seed: int,
+    known: dict[tuple[Stress, int], Array] | None = None,
 ) -> StandardFormula:
-    """Revalue `contract` under every stress, each time on the same `pairs` pairs, and `combine` the losses."""
+    """Revalue `contract` under every stress, each time on the same `pairs` pairs, and `combine` the losses.
+
+    `known` keeps the net assets by stress and batch, for another regime of the same contract, pairs and seed.
+    """
     prices, each = contract.market.bond_price, -(-pairs // BATCHES)
-    cases = stresses(regime, undertaking, prices)
+    curve, known = getattr(contract.market, "curve", None), {} if known is None else known
+    cases = stresses(regime, undertaking, prices, curve)
 
     def revalue(number: int, _: int) -> tuple[Array, Volumes]:
         own = stream(seed, f"batch {number}")
-        base = contract.net_assets(NO_STRESS, each, own)
-        after = [
-            base if case == NO_STRESS else contract.net_assets(case, each, own) for case in cases.values()
-        ]
-        return np.array([base, *after]), contract.volumes(each, own)
+        for case in (NO_STRESS, *cases.values()):
+            if (case, number) not in known:
+                known[case, number] = contract.net_assets(case, each, own)
+        return np.array([known[case, number] for case in (NO_STRESS, *cases.values())]), contract.volumes(
+            each, own
+        )
 
     values, volumes = zip(*map_chunks(revalue, BATCHES, 1, "Stresses"), strict=True)
     base, after = np.split(np.array(values), [1], axis=1)  # batches x stresses x groups of policies
@@ -258,4 +271,8 @@ def stressed_capital(
     ]
     errors = named(losses.std(axis=0, ddof=1) / math.sqrt(BATCHES))
     errors["scr"] = float(np.std(scrs) * math.sqrt(BATCHES - 1))
-    return combine(regime, undertaking, named(losses.mean(axis=0)), net_assets, typical, prices, errors)
+    years = np.arange(1.0, 151)
+    rates = np.column_stack([prices(years) ** (-1 / years) - 1, *regime.stressed_rates(prices, curve, years)])
+    curves = pd.DataFrame(rates, pd.Index(years.astype(int), name="maturity"), ["basic", "up", "down"])
+    formula = combine(regime, undertaking, named(losses.mean(axis=0)), net_assets, typical, prices, errors)
+    return replace(formula, curves=curves)

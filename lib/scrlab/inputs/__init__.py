@@ -9,6 +9,7 @@ from scrlab.inputs.life_tables import LifeTable, LifeUnit, read_life_table
 from scrlab.inputs.market_data import MarketSeries, load_equity, load_rates
 from scrlab.inputs.points import read_columns, read_points
 from scrlab.inputs.policies import MAX_POLICIES, read_policies
+from scrlab.inputs.policy_terms import PolicyReading
 from scrlab.inputs.units import RateUnit
 from scrlab.inputs.words import Sex
 from scrlab.inputs.yields import YieldHistory, load_yields
@@ -20,6 +21,7 @@ __all__ = [
     "LifeTable",
     "LifeUnit",
     "MarketSeries",
+    "PolicyReading",
     "QuotedCurve",
     "RateUnit",
     "Sex",

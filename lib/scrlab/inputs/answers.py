@@ -24,7 +24,7 @@ def read_answers(path: Path, factors: Sequence[str]) -> pd.DataFrame:
     """The columns id, value and std_error (NaN if the file has none), and any of the `factors` that it repeats."""
     frame = read_columns(path)
     known = {heading(name): name for name in factors}
-    repeated = {column: known[key] for column in frame if (key := heading(column.lstrip("'"))) in known}
+    repeated = {column: known[key] for column in frame if (key := heading(column)) in known}
     rest = [column for column in frame if column not in repeated]
 
     def take(pattern: re.Pattern[str], name: str) -> str | None:

@@ -17,7 +17,7 @@ from scrlab.inputs.curve_day import curve_day
 from scrlab.inputs.dates import is_date, read_dates
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Axis, Column, find_columns, in_order, named, only, preferred
-from scrlab.inputs.table import UNSAVED, Row, Table
+from scrlab.inputs.table import UNSAVED, Misfit, Row, Table
 from scrlab.inputs.units import RateUnit, rate_unit, stated_unit
 from scrlab.inputs.words import MATURITY, fold, phrases, plain, says
 
@@ -31,9 +31,17 @@ _PERIODS = {  # how many make a year
 }
 _TENOR = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?({'|'.join(_PERIODS)})(?![^\W\d_])")
 _EURO = phrases("euro?|euro area|eurozone")
+_FORWARD = phrases(
+    "(?<!ultimate )(?<!liquid )(?:forwards?|fwds?)|termin(?:zins|satz)[a-z]*|a termine|a terme"
+)
+_SPOT = phrases("spot|zero|par|kassa[a-z]*|a pronti")
 _CONVERGENCE = phrases("convergence(?: period)?(?: years)?")
 _ALPHA = phrases("alpha|alfa")
 NOT_RATES = phrases("discount(?: factors?)?$|df|prices?|fattor[ei] di sconto|diskontfaktor(?:en)?")
+
+
+class Forwards(Misfit):
+    """The table holds forward rates. Another sheet may hold zero rates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +166,25 @@ def curve_convention(
     )
 
 
+def without_forward_rates(columns: Sequence[Column]) -> list[Column]:
+    """A column's own heading decides what it holds, and otherwise its sheet's name or the titles do."""
+
+    def is_forward(column: Column) -> bool:
+        for texts in ([column.name], [column.table.sheet or ""], [*column.headers, *column.titles]):
+            forward, spot = says(_FORWARD, texts), says(_SPOT, texts)
+            if forward or spot:
+                return forward and not spot
+        return False
+
+    if kept := [column for column in columns if not is_forward(column)]:
+        return kept
+    table = columns[0].table
+    raise Forwards(
+        f"{table} holds forward rates, and zero rates or par yields are needed. Give those, with "
+        f"{table.option('sheet' if table.sheet else 'column')} if the file has them."
+    )
+
+
 def curve_columns(table: Table) -> list[Column]:
     columns = find_columns(table, MATURITIES)
     unnamed = table.sheet and len(columns) > 2 and not any(column.headers for column in columns)
@@ -193,7 +220,7 @@ def _date_cell(column: Column) -> tuple[Row, int] | None:
 
 def choose_curve(columns: Sequence[Column], source: Source) -> tuple[Column, date | None]:
     """The curve that is meant, and its date if there was a choice of dates."""
-    columns = named(columns, source.column)
+    columns = without_forward_rates(named(columns, source.column))
     if len(columns) > 1:
         columns = preferred(columns, _EURO)
         columns = [column for column in columns if not says(NOT_RATES, column.headers[:1])] or columns

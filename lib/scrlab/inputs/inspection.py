@@ -2,9 +2,10 @@
 
 import json
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from datetime import date
 from itertools import tee
 from pathlib import Path
 from typing import Any, Literal, cast, get_args
@@ -22,6 +23,8 @@ from scrlab.inputs.dates import is_date
 from scrlab.inputs.files import MAX_ROWS, Source, first_fit, text_lines
 from scrlab.inputs.layout import Column
 from scrlab.inputs.points import line_columns, table_columns
+from scrlab.inputs.policy_columns import is_portfolio
+from scrlab.inputs.policy_terms import PolicyReading
 from scrlab.inputs.table import COMMAND_LINE, Misfit, Table, listed, spread
 from scrlab.inputs.text import check_length, split_lines
 from scrlab.inputs.words import heading, phrases, says
@@ -56,6 +59,7 @@ class Inspection:
     sheet: str | None
     quotes: str | None = None  # says so if they are par yields
     averaged: bool = False
+    reading: str = ""  # of policies, which of the file's headings gave which column
 
     def to_json(self) -> str:
         return json.dumps({"format_version": 1, **asdict(self)}, indent=2)
@@ -68,6 +72,7 @@ class Inspection:
             "Sheet": self.sheet,
             "Layout": self.layout,
             "Columns": ", ".join(self.columns),
+            "Read as": self.reading,
             "Column": self.column,
             "Count": f"{self.count:,}",
             "Frequency": f"{self.frequency} averages" if self.averaged else self.frequency,
@@ -79,25 +84,52 @@ class Inspection:
 
 
 def inspect_file(
-    path: Path, column: str | None = None, sheet: str | None = None, date_order: str = "auto"
+    path: Path,
+    column: str | None = None,
+    sheet: str | None = None,
+    date_order: str = "auto",
+    year: int | None = None,
+    reading: PolicyReading | None = None,
 ) -> Inspection:
-    """Read a file as whatever it is, with the errors and warnings that a run would give."""
+    """Read a file as whatever it is, with the errors and warnings that a run would give.
+
+    `year` picks one of a life table's years, and `reading` settles what model points leave open.
+    """
     if date_order not in get_args(DateOrder):
         raise InputError(f"--date-order must be dmy or mdy, not {date_order!r}.")
-    source = Source(path := Path(path), column, date_order=cast(DateOrder, date_order), sheet=sheet)
+    source = Source(
+        path := Path(path),
+        column,
+        end=date(year, 12, 31) if year else None,
+        date_order=cast(DateOrder, date_order),
+        sheet=sheet,
+    )
+    reading = reading or PolicyReading()
+    reading = reading if date_order == "auto" else replace(reading, date_order=source.date_order)
     if (lines := text_lines(path, COMMAND_LINE, sheet, MAX_ROWS)) is None:
         sheets, again = tee(read_sheets(path, COMMAND_LINE, sheet, MAX_ROWS))
-        with suppress(Misfit):
-            return first_fit(sheets, lambda table: _recognise(table, source), curves.is_regulatory)
+        with _unless_unknown():
+            return first_fit(sheets, lambda table: _recognise(table, source, reading), curves.is_regulatory)
         return first_fit(again, lambda table: _records("points", table, table_columns(table, None), source))
     sample = split_lines(path, COMMAND_LINE, spread(lines, 1000))
-    if policies.is_portfolio(sample):
+    if is_portfolio(sample):
         check_length(path, lines, policies.MAX_POLICIES)
     # A million points should not wait for every other reader to turn them down.
-    if len(lines) < 20_000 or _may_be_more_than_points(sample):
-        with suppress(Misfit):
-            return _recognise(split_lines(path, COMMAND_LINE, lines), source)
+    if len(lines) < 20_000 or reading.columns or _may_be_more_than_points(sample):
+        with _unless_unknown():
+            return _recognise(split_lines(path, COMMAND_LINE, lines), source, reading)
     return _records("points", sample, line_columns(path, COMMAND_LINE, lines, None), source)
+
+
+@contextmanager
+def _unless_unknown() -> Iterator[None]:
+    """A table of no known kind may yet be points, but not one of forward rates."""
+    try:
+        yield
+    except curves.Forwards:
+        raise
+    except Misfit:
+        pass
 
 
 def _candidates(table: Table) -> tuple[list[Column], list[Column], list[Column]]:
@@ -118,13 +150,17 @@ def _candidates(table: Table) -> tuple[list[Column], list[Column], list[Column]]
 
 
 def _may_be_more_than_points(sample: Table) -> bool:
-    return policies.is_portfolio(sample) or any(_candidates(sample))
+    return is_portfolio(sample) or any(_candidates(sample))
 
 
-def _recognise(table: Table, source: Source) -> Inspection:
-    if policies.is_portfolio(table):
+def _recognise(table: Table, source: Source, reading: PolicyReading) -> Inspection:
+    if reading.columns or is_portfolio(table):
         try:
-            return _records("policies", table, policies.table_policies(table), source)
+            frame = policies.table_policies(table, reading)
+            return replace(
+                _records("policies", table, frame, source),
+                reading=frame.attrs["description"].partition("; ")[2],
+            )
         except Misfit as misfit:  # a portfolio that lacks a column must not pass for points
             raise InputError(str(misfit)) from None
     aged, dated, quoted = _candidates(table)
@@ -132,6 +168,7 @@ def _recognise(table: Table, source: Source) -> Inspection:
         return _life_table(aged, source)
     # A panel is a series for each tenor and a curve for each date. --column says which is meant.
     if quoted and dated:
+        dated = curves.without_forward_rates(dated)
         few_dates = len(dated[0].rows) <= min(
             len(quoted), len(quoted[0].rows) - 1
         ) and curves.is_surely_curve(quoted)
@@ -226,7 +263,7 @@ def _life_table(columns: Sequence[Column], source: Source) -> Inspection:
 
 
 def _records(kind: Kind, table: Table, frame: pd.DataFrame, source: Source) -> Inspection:
-    names = [name for name in frame if name != "sex" or kind == "points"]
+    names = [name for name in frame if name not in ("sex", "guarantee_on") or kind == "points"]
     wanted = source.column or ("fund" if kind == "policies" else names[-1])
     if (name := next((name for name in names if heading(name) == heading(wanted)), None)) is None:
         raise InputError(f"{table} has no column {wanted!r}. Set --column to one of {listed(names, 30)}.")

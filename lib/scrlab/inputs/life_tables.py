@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,12 @@ from scrlab.errors import InputError, warn
 from scrlab.inputs.cells import Share, is_missing, small_number
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Axis, Column, find_columns, in_order, named, only
+from scrlab.inputs.life_layouts import (
+    ultimate_columns,
+    with_block_labels,
+    without_soa_frame,
+    years_since_entry,
+)
 from scrlab.inputs.table import COMMAND_LINE, Misfit, Table
 from scrlab.inputs.words import AGE, PERCENT, Sex, fold, phrases, plain, says, sex_in
 
@@ -73,35 +80,66 @@ AGES = Axis("ages", "40,0.00184", lambda cell: _age(cell) is not None, AGE, _loo
 def read_life_table(
     source: Source, unit: LifeUnit = "auto", key: str = "data.life_table", sex: Sex | None = None
 ) -> LifeTable:
-    """Death probabilities before survivors; of a table for each of many years, the last up to `source.end`."""
-    column = first_fit(
-        tables(source, key), lambda table: choose_life_table(find_columns(table, AGES), source, unit, sex)
-    )
+    """Death probabilities before survivors; of a table for each of many years, the last up to `source.end`.
+
+    With no `source.end` it is the last of all, unless that year is still to come.
+    """
+
+    def choose(wanted: Sex | None) -> Column:
+        return first_fit(
+            tables(source, key), lambda table: choose_life_table(aged_columns(table), source, unit, wanted)
+        )
+
+    try:
+        column = choose(sex)
+    except Misfit:
+        if sex is None or source.column is None:
+            raise
+        column = choose(None)  # the user has named it, though it is of the other sex
     first_age, values, found = read_ages(column, unit)
     qx = death_probabilities(column, first_age, values, found)
-    whose = _sex(column) or sex_in(column.titles)
+    whose = _whose(column)
     return LifeTable(
         first_age,
         qx,
         f"{column.table.name}, column {column.name!r} (read as {found.replace('_', ' ')}): "
-        f"{whose + ', ' if whose else ''}ages {first_age} to {first_age + len(qx) - 1}",
+        f"{whose + ', ' if whose else ''}{f'year {year}, ' if (year := _year(column)) else ''}ages {first_age} to "
+        f"{first_age + len(qx) - 1}",
     )
+
+
+def aged_columns(table: Table) -> list[Column]:
+    """Every candidate along the ages, however the table is cut into blocks."""
+    first = find_columns(table := without_soa_frame(table), AGES)[0]
+    labelled = with_block_labels(first.table, first.axis, lambda cell: (_age(cell) or [None])[0])
+    return find_columns(table if labelled is first.table or first.table.lines else labelled, AGES)
 
 
 def life_columns(table: Table) -> list[Column]:
     """The candidates of a table that says it is a life table. A column 0, 1, 2 alone does not."""
-    columns = find_columns(table, AGES)
+    columns = aged_columns(table)
     headed = says(AGE, [name for name in columns[0].axis_headers if len(name) > 1])  # x may be anything
     titled = len(columns[0].rows) > 50 and says(
         AGE, [c for row in columns[0].above for c in row.cells if c[1:]]
     )
     if (
         headed
+        or (says(AGE, columns[0].axis_headers) and _looks_like_life_table(columns[0]))
         or (titled and len(columns) == 1)
         or any(_quantity(column) in ("qx", "lx") for column in columns)
     ):
         return columns
     raise Misfit(f"{table} has no column of ages.")
+
+
+def _looks_like_life_table(column: Column) -> bool:
+    """Thirty ages or more, beside survivors that only fall or probabilities that grow twentyfold."""
+    ages = [(_age(row[column.axis]) or [-9])[0] for row in column.rows]
+    values = np.array([small_number(cell) or 0 for cell in column.cells if not is_missing(cell)])
+    if len(values) < 30 or (np.diff(ages) != 1).any() or values.min() < 0:
+        return False
+    falls = _starts_at_radix(column, ages) and (np.diff(values) <= 0).all()
+    return bool(falls or (values.max() <= 1 and values[-1] > 20 * values[: len(values) // 2].min() > 0))
 
 
 def _quantity(column: Column) -> str | None:
@@ -123,31 +161,46 @@ def _sex(column: Column) -> Sex | None:
     return "male" if "m" in letters and "x" not in letters else None
 
 
+def _whose(column: Column) -> Sex | None:
+    """By its own names, or else by the titles or the sheet's."""
+    sheet = set(plain(column.table.sheet or "").split())
+    by_letter: Sex | None = "female" if sheet & {"f", "w"} else "male" if "m" in sheet else None
+    return _sex(column) or sex_in([column.table.sheet or ""]) or sex_in(column.titles) or by_letter
+
+
 def _year(column: Column) -> int | None:
-    found = (re.fullmatch(r"((?:1[6-9]|2[01])\d\d)(?:[-/]\d+)*", column.rows[0][j]) for j in column.labels)
+    """Its label in a long table, or its heading in a wide one."""
+    texts = (*(column.rows[0][j] for j in column.labels), *column.headers[:1])
+    found = (re.fullmatch(r"((?:1[6-9]|2[01])\d\d)(?:[-/]\d+)*", text) for text in texts)
     return next((int(match[1]) for match in found if match), None)
 
 
 def choose_life_table(columns: Sequence[Column], source: Source, unit: LifeUnit, sex: Sex | None) -> Column:
     table = columns[0].table
     columns = named(columns, source.column)
+    if source.column is None:
+        columns = ultimate_columns(columns)
     if sex is not None:
-        others = [column for column in columns if (_sex(column) or sex_in(column.titles)) not in (sex, None)]
-        if len(others) < len(columns):
-            columns = [c for c in columns if _sex(c) == sex] or [c for c in columns if c not in others]
-        elif source.column is None:
+        if not (found := [column for column in columns if _whose(column) in (sex, None)]):
             raise Misfit(
                 f"{table} is not a table of {sex} lives. Give one that is, or name the column to use all the "
                 f"same with {table.option('column')}."
             )
+        columns = [column for column in found if _sex(column) == sex] or found
     for quantity in ("lx", "Lx", None) if unit == "lx" else ("qx", "lx", None, "Lx"):
         if found := [column for column in columns if _quantity(column) == quantity]:
             columns = found
             break
-    if years := {year for column in columns if (year := _year(column))}:
+    years = sorted({year for column in columns if (year := _year(column))})
+    if len(years) > 1 and source.end is None and years[-1] > date.today().year:
+        raise InputError(
+            f"{table} is projected, with a table for years from {years[0]} to {years[-1]}. "
+            f"Set {table.option('year')} to the year to read, which is usually that of the valuation."
+        )
+    if len(years) > 1 or (years and any(column.labels for column in columns)):
         last = max((year for year in years if source.end is None or year <= source.end.year), default=None)
         if last is None:
-            raise InputError(f"{table} has no table before {min(years)}. Check {table.option('end')}.")
+            raise InputError(f"{table} has no table before {years[0]}. Check {table.option('year')}.")
         columns = [column for column in columns if _year(column) == last]
     return only(columns)
 
@@ -188,7 +241,14 @@ def read_ages(column: Column, unit: LifeUnit) -> tuple[int, Array, str]:
     if empty := sorted(set(ages) - set(by_age)):
         warn(f"{table.name}: {len(empty)} age(s) with no value are left out, from {empty[0]}.")
     values = np.array([by_age[age] for age in ordered])
-    return ordered[0], values, _unit(column, np.array(ordered), values, survivors) if unit == "auto" else unit
+    first = ordered[0] + years_since_entry(column)
+    return (
+        first,
+        values,
+        _unit(column, first + np.arange(len(values), dtype=float), values, survivors)
+        if unit == "auto"
+        else unit,
+    )
 
 
 def _starts_at_radix(column: Column, ages: Sequence[int]) -> bool:

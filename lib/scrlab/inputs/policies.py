@@ -1,203 +1,245 @@
 """A portfolio of model points, one a row."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scrlab.compute import Array
 from scrlab.errors import InputError, warn
-from scrlab.inputs.cells import Share, is_missing, is_number
+from scrlab.inputs.cells import is_missing, is_number
+from scrlab.inputs.dates import is_date
 from scrlab.inputs.files import Source, first_fit, tables
+from scrlab.inputs.policy_cells import YES_NO, Unsettled, read_codes, read_days, read_numbers, read_sexes
+from scrlab.inputs.policy_columns import (
+    FIELDS,
+    FORMS,
+    IDENTIFIER,
+    SYSTEM_FIELDS,
+    find_header,
+    find_policy_columns,
+    own_name,
+)
+from scrlab.inputs.policy_terms import PolicyReading, premiums, whole_years
 from scrlab.inputs.records import is_units_row, records
 from scrlab.inputs.table import Misfit, Row, Table, listed, spread
-from scrlab.inputs.words import PERCENT, SEX, TOTAL, Sex, phrases, plain, says, sex_in
+from scrlab.inputs.words import TOTAL, phrases, plain, says
 
 MAX_POLICIES = 100_000
 
-
-@dataclass(frozen=True)
-class _Field:
-    kind: Literal["years", "amount", "rate"]
-    lowest: float
-    highest: float
-    synonyms: str  # as `_bare` leaves a heading
-
-
-_FIELDS = {
-    "age": _Field(
-        "years", 0, 120,
-        "age|current age|attained age|age today|age now|eta|eta attuale|eta raggiunta|alter|edad|edad actual"
-        "|age actuel|age atteint|idade|leeftijd",
-    ),
-    "term": _Field(
-        "years", 1, 120,
-        "term|policy term|total term|contract term|original term|durata|durata totale|durata contrattuale"
-        "|laufzeit|vertragslaufzeit|versicherungsdauer|duree|duree totale|duree contrat|plazo|duracion|looptijd",
-    ),
-    "fund": _Field(
-        "amount", 0, np.inf,
-        "fund|fund value|value fund|account value|unit fund|unit value total|fondo|valore fondo|controvalore"
-        "|fonds|fondswert|fondsguthaben|guthaben|encours|valeur fonds|epargne|valor fondo|fondswaarde",
-    ),
-    "elapsed": _Field(
-        "years", -1, 120,
-        "elapsed|elapsed time|time elapsed|elapsed duration|force|duration force|duration if|since issue"
-        "|antidurata|trascorsi|durata trascorsa|abgelaufene|abgelaufene dauer|anciennete|ecoulees|duree ecoulee"
-        "|transcurridos|antiguedad",
-    ),
-    "count": _Field(
-        "amount", 0, np.inf,
-        "count|policies|policy count|(?:number|no|num|n|nb) (?:policies|contracts)|contracts|polizze"
-        "|(?:numero|n|num) (?:polizze|contratti|polizas|contratos)|anzahl|anzahl (?:vertrage|policen)"
-        "|(?:nombre|nb) (?:contrats|polices)|polizas",
-    ),
-    "guarantee": _Field(
-        "amount", 0, np.inf,
-        "guarantee|guaranteed|guarantee(?:d)? (?:amount|value|capital|benefit|sum)|garanzia|capitale garantito"
-        "|importo garantito|garantie|garantiesumme|garantiekapital|(?:capital|montant) garanti|garantia"
-        "|(?:capital|importe) garantizado",
-    ),
-    "guarantee_rate": _Field(
-        "rate", -0.05, 0.2,
-        "guaranteed? (?:rate|interest|interest rate|return)|minimum (?:guaranteed )?rate"
-        "|tasso (?:minimo )?garantito|garantiezins|taux (?:minimum )?garanti|tmg|(?:tipo|interes) garantizado",
-    ),
-    "premium": _Field(
-        "amount", 0, np.inf, "premiums?|regular premium|premio|(?:jahres)?(?:beitrag|pramie)|prime|prima|premie"
-    ),
-    "equity_weight": _Field(
-        "rate", 0, 1,
-        "equity|equities|equity (?:weight|share|allocation|ratio|proportion)|(?:share|weight) equit(?:y|ies)"
-        "|quota azionaria|peso azionario|aktienquote|aktienanteil|part actions|(?:peso )?renta variable",
-    ),
-    "fund_fee": _Field(
-        "rate", 0, 0.2,
-        "(?:fund |management )?fees?|management charge|amc|commission[ei](?: gestione)?|fondsgebuhr"
-        "|verwaltungsgebuhr|gebuhr(?:en)?|frais gestion|comision(?: gestion)?",
-    ),
-    "loading": _Field(
-        "rate", 0, 0.99, "(?:premium )?(?:loadings?|load)|caricament[oi]|ausgabeaufschlag|chargements?|recargo"
-    ),
-    "admin_cost": _Field(
-        "rate", 0, 0.2,
-        "admin(?:istration|istrative)? costs?|admin|costi amministrativi|verwaltungskosten|couts administratifs"
-        "|(?:costes|gastos) administracion",
-    ),
-    "expense": _Field("amount", 0, np.inf, "(?:fixed )?expenses?|spes[ae]|stuckkosten|depenses|gastos"),
-    "lapse_rate": _Field(
-        "rate", 0, 1,
-        "lapses?|(?:lapse|surrender) rate|tasso riscatt[oi]|storno(?:quote|rate)?|taux rachats?|tasa rescates?",
-    ),
-}  # fmt: skip
-_REQUIRED = ("age", "term", "fund")
-_NAMES = {name: re.compile(field.synonyms.replace(" ", " ?")) for name, field in _FIELDS.items()}
-_NAMES |= {"sex": SEX, "duration": re.compile("(?:policy )?duration")}
-# Words that change no meaning. Any other, such as "months" or "thousands", makes a heading unknown.
-_FILLER = phrases(
-    "per (?:policy|year|annum)|a year|p a|annual|yearly|annu[ao]|annuel(?:le)?|anual|years?|yrs|anni|jahren?",
-    "ans|annees|anos|eur|euros?|usd|gbp|chf|m f|in|en|of|di|del|de|du|des|d|der",
+_OWN_ID = phrases(
+    "(?:policy|pol|contract|point|model point|mp|vertrags?|polizza) ?(?:id|no|nr|number|num|nummer)|id|policy"
 )
-_IDENTIFIER = phrases(
-    "(?:[a-z]+ )*(?:id|no|nr|number|code)|id .*|policy|(?:numero )?polizza|codice|[a-z]*nummer",
-    "(?:model )?point|mp|index|unnamed 0",
-)
-_LETTERS: dict[str, Sex] = {"m": "male", "h": "male", "u": "male", "f": "female", "w": "female"}
+_GUARANTEES = {"gmdb": "death", "gmab": "maturity", "gmmb": "maturity", "gmxb": "both"}
+_OFTEN = {
+    "single": 0,
+    "s": 0,
+    "annual": 1,
+    "yearly": 1,
+    "a": 1,
+    "y": 1,
+    "half yearly": 2,
+    "quarterly": 4,
+    "q": 4,
+}
+_CODES: dict[str, tuple[dict[str, Any], str]] = {  # the meaning of each code, and what a message asks for
+    **dict.fromkeys(("is_female", "is_male", "is_guaranteed"), (YES_NO, "1 or 0")),
+    "guarantee_on": (
+        _GUARANTEES | {word: word for word in ("death", "maturity", "both", "none")},
+        "death, maturity, both or none",
+    ),
+    "premium_type": (
+        dict.fromkeys(("single", "s", "sp"), True)
+        | dict.fromkeys(("regular", "level", "annual", "r", "rp", "l"), False),
+        "single or regular",
+    ),
+    "premium_frequency": (
+        _OFTEN | {"monthly": 12, "m": 12} | {str(times): times for times in (0, 1, 2, 4, 12)},
+        "the payments in a year: 1, 2, 4 or 12, or 0 for a single premium",
+    ),
+}
+_MISSING = {
+    "age": "It has no column age (today), entry_age or birth_date",
+    "term": "It has no column term (total, in years), remaining_term or maturity_date, and portfolio.term is not set",
+    "fund": "It has no column fund (today's value of one policy's)",
+}
 
 
-def read_policies(source: Source, key: str = "portfolio") -> pd.DataFrame:
-    """The columns that the file has, under their usual names and indexed by line. Rates are decimals."""
-    return first_fit(tables(source, key, MAX_POLICIES), table_policies)
+def read_policies(
+    source: Source, key: str = "portfolio", reading: PolicyReading | None = None
+) -> pd.DataFrame:
+    """The columns that the file has or implies, under their usual names and indexed by line. Rates are decimals.
+
+    Its `attrs["description"]` says what was read from where.
+    """
+    return first_fit(tables(source, key, MAX_POLICIES), lambda table: table_policies(table, reading))
 
 
-def _name(cell: str) -> str | None:
-    bare = " ".join(_FILLER.sub(" ", PERCENT.sub(" ", plain(cell))).split())
-    name = next((name for name, pattern in _NAMES.items() if pattern.fullmatch(bare)), None)
-    return "guarantee_rate" if name == "guarantee" and says(PERCENT, [cell]) else name
+def table_policies(table: Table, reading: PolicyReading | None = None) -> pd.DataFrame:
+    reading = reading or PolicyReading()
+    header = find_header(table, reading.columns)[0]
+    table, columns = _marked_rows(table, header), find_policy_columns(table, header, reading.columns)
+    lacking = [
+        name
+        for name, forms in (("age", FORMS[0]), ("term", FORMS[2]), ("fund", ["fund"]))
+        if not columns.keys() & forms
+    ]
+    lacking = [name for name in lacking if not (name == "term" and reading.term)]
+    questions = [
+        f"{_MISSING[name]}. If it has another heading, set portfolio.columns.{name} to that."
+        for name in lacking
+    ]
+    if lacking and lacking != ["term"]:
+        raise Misfit(f"{table}, line {header.line}, has {listed(header.cells, 30)}. {' '.join(questions)}")
 
-
-def _header(table: Table) -> tuple[Row, set[str]]:
-    found = [(row, {name for cell in row.cells[:200] if (name := _name(cell))}) for row in table.rows[:50]]
-    return max(found, key=lambda pair: len(pair[1]))
-
-
-def is_portfolio(table: Table) -> bool:
-    """Whether the header is a portfolio's, be it complete or not."""
-    names = _header(table)[1]
-    return (
-        len(names - {"sex"}) >= 2
-        and bool(names & {"fund", "term", "duration"})
-        and ("age" in names or len(names & {"fund", "term", "duration"}) > 1)
-    )
-
-
-def _columns(table: Table, header: Row) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for j, cell in enumerate(header.cells):
-        if (name := _name(cell)) and columns.setdefault(name, j) != j:
-            first = header[columns[name]]
-            raise table.error(header, f"{first!r} and {cell!r} both give {name}. Rename or remove one.")
-    # To an actuary a duration is the time since issue; to others it is the term.
-    if "duration" in columns and not {"term", "elapsed"} <= set(columns):
-        if not {"term", "elapsed"} & set(columns) and {"age", "fund"} <= set(columns):
-            warn(
-                f"{table.name}: {header[columns['duration']]!r} is read as the total term. Call it term to be sure."
-            )
-        columns["elapsed" if "term" in columns else "term"] = columns["duration"]
-    columns.pop("duration", None)
-    if absent := [name for name in _REQUIRED if name not in columns]:
-        raise Misfit(
-            f"{table} has no column {' or '.join(absent)}. Its header must name age (today), term (total, in "
-            f"years) and fund (per policy), and line {header.line} has {listed(header.cells)}."
-        )
-    return {name: columns[name] for name in (*_REQUIRED, "sex", *_FIELDS) if name in columns}
-
-
-def table_policies(table: Table) -> pd.DataFrame:
-    header = _header(table)[0]
-    columns = _columns(table, header)
-    rows = _without_totals(
-        table, records(table, header, [columns[n] for n in _REQUIRED], MAX_POLICIES), columns
-    )
+    numeric = [j for name, j in columns.items() if name in ("age", "entry_age", "term", "fund")]
+    rows = _without_totals(table, records(table, header, numeric, MAX_POLICIES), columns)
     if not rows:
         raise InputError(f"{table} has a header but no policies. Add a row for each model point.")
-    below = table.rows[table.rows.index(header) + 1]
-    frame = pd.DataFrame(index=pd.Index([row.line for row in rows], name="line"))
+    _find_guarantee_types(header, rows, columns, reading)
+
+    @contextmanager
+    def asking() -> Iterator[None]:
+        """All open questions are put at once."""
+        try:
+            yield
+        except Unsettled as question:
+            questions.append(str(question))
+
+    given = pd.DataFrame(index=pd.Index([row.line for row in rows], name="line"))
     for name, j in columns.items():
-        if gap := next((row for row in rows if is_missing(row[j])), None):
-            raise table.error(gap, f"{header[j]} has no value. Fill it in, or remove the row.")
-        title = f"{header[j]} {below[j]}".strip() if is_units_row(below) else header[j]
-        frame[name] = (
-            _sexes(table, rows, j) if name == "sex" else _values(table, rows, j, title, _FIELDS[name])
-        )
-    if "elapsed" in frame and (over := (frame.elapsed >= frame.term).to_numpy()).any():
-        raise table.error(
-            rows[over.argmax()],
-            f"{frame.elapsed.iloc[over.argmax()]} years have elapsed of a term of {frame.term.iloc[over.argmax()]}. "
-            "Give the total term, not what is left of it, or remove a policy that has matured.",
-        )
+        with asking():
+            given[name] = _column(table, header, rows, name, j, reading)
+    frame = given
+    with asking():
+        if {name for name in columns if name.endswith("_date")} <= set(given):
+            years = whole_years(given, replace(reading, term=reading.term or 120), table.name)
+            frame = given.assign(**years)
+    with asking():
+        if columns.keys() & {"premium", "monthly_premium", "single_premium"}:
+            title = header[columns["premium"]] if "premium" in columns else ""
+            frame = frame.assign(**premiums(frame, reading, title, own_name(title) == "premium", table.name))
+    if questions:
+        kind = Misfit if lacking else InputError
+        raise kind(f"{table} holds model points, but leaves something open. {' '.join(questions)}")
+
+    _warn_of_unused(table, header, rows, columns)
+    _warn_of_repeats(table, header, rows, columns)
+    frame = _in_our_terms(frame)
+    sources = ", ".join(
+        f"{name.replace('_', ' ')} from {header[j]!r}"
+        for name, j in columns.items()
+        if plain(header[j]) != plain(name)
+    )
+    frame.attrs["description"] = f"{table.name}: {len(frame):,} model points" + f"; {sources}" * bool(sources)
+    return frame
+
+
+def _marked_rows(table: Table, header: Row) -> Table:
+    """In Prophet's files, ! or & marks the header and * each model point. Other rows describe the file."""
+    if header[0][:1] not in ("!", "&"):
+        return table
+    kept = [row for row in table.rows if row is header or row[0] == "*" or sum(map(is_number, row.cells)) > 1]
+    count = sum(row.line > header.line for row in kept)
+    for row in table.rows[:50]:
+        if plain(row[0]) == "numlines" and row[1] != str(count):
+            warn(
+                f"{table.name}: NUMLINES is {row[1]}, but there are {count:,} model points. Check that the file "
+                "is whole."
+            )
+    return replace(table, rows=tuple(kept))
+
+
+def _find_guarantee_types(
+    header: Row, rows: Sequence[Row], columns: dict[str, int], reading: PolicyReading
+) -> None:
+    """A column that holds nothing but GMDB and GMAB says what is guaranteed, whatever its heading."""
+    if "guarantee_on" not in (*columns, *reading.columns):
+        for j in range(len(header.cells)):
+            if plain(rows[0][j]) in _GUARANTEES and all(plain(row[j]) in _GUARANTEES for row in rows):
+                columns["guarantee_on"] = j
+
+
+def _column(table: Table, header: Row, rows: Sequence[Row], name: str, j: int, reading: PolicyReading) -> Any:
+    if gap := next((row for row in rows if is_missing(row[j]) and plain(row[j]) != "none"), None):
+        raise table.error(gap, f"{header[j]} has no value. Fill it in, or remove the row.")
+    if name == "sex":
+        return read_sexes(table, rows, j, reading.male)
+    if name in _CODES:
+        meanings, wanted = _CODES[name]
+        if name == "premium_type" and plain(header[j]).startswith("is"):
+            meanings = YES_NO
+        cure = f"under {header[j]!r} is not clear. Write {wanted}, or set portfolio.columns.{name} to null."
+        return read_codes(table, rows, j, meanings, cure)
+    field = (FIELDS | SYSTEM_FIELDS)[name]
+    if field.kind == "date":
+        return read_days(table, rows, j, reading.date_order)
+    below = table.rows[table.rows.index(header) + 1]
+    return read_numbers(
+        table, rows, j, f"{header[j]} {below[j]}".strip() if is_units_row(below) else header[j], field
+    )
+
+
+def _in_our_terms(frame: pd.DataFrame) -> pd.DataFrame:
+    if "is_female" in frame or "is_male" in frame:
+        frame["sex"] = np.where(frame.is_female if "is_female" in frame else ~frame.is_male, "female", "male")
+    if "sum_assured" in frame:
+        frame["guarantee"] = frame.sum_assured
+        frame["fixed_guarantee"] = float("guarantee_rate" not in frame)
+    if "is_guaranteed" in frame:
+        frame["guaranteed"] = frame.is_guaranteed
+    kept = (
+        "age",
+        "term",
+        "fund",
+        "sex",
+        *FIELDS,
+        "bond_weight",
+        "guarantee_on",
+        "guaranteed",
+        "fixed_guarantee",
+        "first_premium",
+    )
+    return frame[[name for name in dict.fromkeys(kept) if name in frame]].copy()
+
+
+def _warn_of_unused(table: Table, header: Row, rows: Sequence[Row], columns: dict[str, int]) -> None:
     sample = spread(rows)
     unused = [
         cell or f"column {j + 1}"
         for j, cell in enumerate(header.cells)
         if j not in columns.values()
-        and not (_IDENTIFIER.fullmatch(plain(cell)) or (j == 0 and not plain(cell)))
+        and not (IDENTIFIER.fullmatch(plain(cell)) or plain(cell) == "spcode" or (j == 0 and not plain(cell)))
         and any(is_number(row[j]) for row in sample)
     ]
     if unused:
-        known = ", ".join(name for name in _FIELDS if name not in columns)
-        cure = f" If one is meant, call it one of {known}." if known else ""
+        given = {*columns, *(forms[0] for forms in FORMS if columns.keys() & forms)}
+        known = ", ".join(name for name in FIELDS if name not in given)
+        cure = f" If one is meant, call it one of {known}, or say so in portfolio.columns." if known else ""
         warn(f"{table.name}: the numbers under {listed(unused, 30)} are not used.{cure}")
-    return frame
+
+
+def _warn_of_repeats(table: Table, header: Row, rows: Sequence[Row], columns: dict[str, int]) -> None:
+    for j, cell in enumerate(header.cells):
+        if j not in columns.values() and _OWN_ID.fullmatch(plain(cell)):
+            ids = pd.Series([row[j] for row in rows if row[j]], dtype=str)
+            if repeated := list(ids[ids.duplicated()].unique()):
+                warn(
+                    f"{table.name}: {cell} {listed(repeated, 5)} comes more than once, and each row counts. If a "
+                    "policy "
+                    "is repeated by mistake, remove it."
+                )
+            return
 
 
 def _without_totals(table: Table, rows: list[Row], columns: dict[str, int]) -> list[Row]:
     """Subtotals have a label and no age. A last row with no label is a total if it adds up the funds."""
-    age, term, fund = (columns[name] for name in _REQUIRED)
-    rows = [row for row in rows if is_number(row[age]) or not says(TOTAL, row.cells)]
+    age, fund = next(columns[name] for name in FORMS[0] if name in columns), columns["fund"]
+    term = next((columns[name] for name in FORMS[2] if name in columns), age)
+    rows = [row for row in rows if is_number(row[age]) or is_date(row[age]) or not says(TOTAL, row.cells)]
     if len(rows) < 2 or not all(is_number(row[fund]) for row in rows):
         return rows
 
@@ -215,63 +257,3 @@ def _without_totals(table: Table, rows: list[Row], columns: dict[str, int]) -> l
         warn(f"{table.name}: line {rows[-1].line} adds up the lines above it, and is left out as a total.")
         return rows[:-1]
     return rows
-
-
-def _values(table: Table, rows: Sequence[Row], j: int, title: str, field: _Field) -> np.ndarray:
-    values = table.numbers(rows, j, "any" if field.kind == "amount" else "small")
-    signed = np.array(["%" in row[j] for row in rows])
-    stored = np.array([isinstance(row[j], Share) for row in rows])
-    headed = says(PERCENT, [title])
-
-    def refuse(bad: np.ndarray, problem: str) -> None:
-        if bad.any():
-            more = f" {bad.sum() - 1:,} more row(s) are like it." if bad.sum() > 1 else ""
-            row = rows[int(bad.argmax())]
-            raise table.error(row, f"{title} is {row[j]}, {problem}.{more}")
-
-    if field.kind != "rate":
-        wanted = "in whole years" if field.kind == "years" else "as an amount"
-        refuse(signed | stored | headed, f"a percentage. Give it {wanted}")
-        limits = f"from {field.lowest:g} to {field.highest:g}" if field.kind == "years" else "0 or more"
-        refuse((values < field.lowest) | (values > field.highest), f"but must be {limits}. Correct it")
-        if field.kind == "amount":
-            return values
-        refuse(values != values.round(), "but must be in whole years. Round it")
-        return values.astype(np.int64)
-    percent = signed | (headed & ~stored)
-    if (
-        headed
-        and not (signed | stored).any()
-        and 0 < values.max() <= min(field.highest, 1 if field.highest == 1 else 0.05)
-    ):
-        warn(
-            f"{table.name}: {title!r} is in percent, so its highest value is read as {values.max():g}%. Check it."
-        )
-    rates = np.where(percent, values / 100, values)
-    outside = (rates < field.lowest) | (rates > field.highest)
-    limits = f"but must be from {field.lowest:.0%} to {field.highest:.0%}"
-    if (bare := outside & ~percent & ~stored & (rates > 0)).any():
-        value = values[bare.argmax()]
-        refuse(
-            bare,
-            f"which means {100 * value:g}%, {limits}. Write {value:g}% or {value / 100:g}, or put % in the header",
-        )
-    refuse(outside, f"{limits}. Correct it")
-    return rates
-
-
-def _sexes(table: Table, rows: Sequence[Row], j: int) -> list[Sex]:
-    codes = {plain(row[j]) for row in rows}
-    letters = dict(_LETTERS)
-    if codes & {"h", "v", "hombre", "homem", "varon"}:  # beside these, M may be mujer or mulher
-        del letters["m"]
-    if {"u", "d"} <= codes <= {"u", "d"}:  # uomo and donna; alone, U is unknown and D is divers
-        letters["d"] = "female"
-    else:
-        del letters["u"]
-    found = {code: letters.get(code) or sex_in([code]) for code in codes}
-    if row := next((row for row in rows if found[plain(row[j])] is None), None):
-        raise table.bad_cell(
-            row, j, "does not say for sure which sex is meant. Write male or female, or M or F."
-        )
-    return [sex for row in rows if (sex := found[plain(row[j])])]

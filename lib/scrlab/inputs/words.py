@@ -22,8 +22,11 @@ def plain(text: str) -> str:
 
 
 def heading(text: str) -> str:
-    """A column's name without regard to letter case or spacing. Signs count: +100bp is not -100bp."""
-    return re.sub(r"[\s_]+", "", fold(text))
+    """A column's name without regard to letter case or spacing. Signs count: +100bp is not -100bp.
+
+    An apostrophe in front does not: it keeps a spreadsheet from taking the name for a formula.
+    """
+    return re.sub(r"^'(?=\s*[-=+@])|[\s_]+", "", fold(text))
 
 
 def phrases(*choices: str) -> re.Pattern[str]:

@@ -12,7 +12,7 @@ from scrlab.inputs import treasury
 from scrlab.inputs.averages import is_averaged
 from scrlab.inputs.cells import small_number
 from scrlab.inputs.conventions import Quotes, convention
-from scrlab.inputs.curves import NOT_RATES, periods_in_a_year, tenor
+from scrlab.inputs.curves import NOT_RATES, periods_in_a_year, tenor, without_forward_rates
 from scrlab.inputs.dates import is_date
 from scrlab.inputs.files import Source, first_fit, tables
 from scrlab.inputs.layout import Column, named
@@ -157,7 +157,7 @@ def _choose(
     table: Table, curve: str | None, maturities: Sequence[float] | None
 ) -> tuple[dict[Column, float], dict[float, Column]]:
     """The maturity of every column that has one, and a column for each wanted maturity in ascending order."""
-    columns = named(dated_columns(table), curve)
+    columns = without_forward_rates(named(dated_columns(table), curve))
     years = {column: _maturity(column) for column in columns}
     known = {column: value for column, value in years.items() if value is not None and 0 < value <= 200}
     if len(known) < MIN_MATURITIES:

@@ -14,6 +14,7 @@ from scrlab.models.market import Market
 from scrlab.models.market_model import DAYS_PER_YEAR, MarketModel, Paths
 from scrlab.models.martingale import MartingaleTest, bond_test, equity_test
 from scrlab.models.mortality import GompertzMakeham
+from scrlab.models.smoothed_curve import SmoothedCurve
 from scrlab.models.vasicek import Vasicek, fit_vasicek
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "MartingaleTest",
     "Paths",
     "SmithWilson",
+    "SmoothedCurve",
     "Vasicek",
     "black_scholes_put",
     "bond_test",

@@ -15,6 +15,7 @@ from scipy import optimize
 
 from scrlab.compute import Array, serial_blas
 from scrlab.errors import InputError
+from scrlab.models.smoothed_curve import SmoothedCurve
 
 _LOWEST_ALPHA, _HIGHEST_ALPHA = 0.05, 2.0
 _TOLERANCE = 1e-4  # of the forward rate at the convergence point
@@ -43,6 +44,9 @@ class SmithWilson:
             (part * self.weights).sum(axis=-1) for part in _wilson(maturity, self.maturities, self.alpha)
         )
         return np.log1p(self.ufr) - slope / (1 + level)
+
+
+Curve = SmithWilson | SmoothedCurve
 
 
 def _wilson(maturity: ArrayLike, nodes: ArrayLike, alpha: float) -> tuple[Array, Array]:

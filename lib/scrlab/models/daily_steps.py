@@ -21,7 +21,7 @@ def _build_kernel(generator_stamp: int, with_cir: bool) -> Any:
     def step_days(
         seed: int, first: int, days: int, constants: Array, inflow: Array, rates: Array, sums: Array
     ) -> int:
-        """Fill `sums` with each period's sums of y (or w), h and sqrt(h) z, and advance `rates` to the end."""
+        """Fill `sums` with each period's sums of y (or w), h and sqrt(h) z, and its last y. Advance `rates`."""
         decay, sigma, rho, h0, omega, alpha, beta, gamma = constants
         apart = np.sqrt(f32(1) - rho * rho)
         block = np.zeros(END, f32)
@@ -59,6 +59,7 @@ def _build_kernel(generator_stamp: int, with_cir: bool) -> Any:
                         sums[0, period, side, start + lane] = block[SUM_RATE + at]
                         sums[1, period, side, start + lane] = block[SUM_VARIANCE + at]
                         sums[2, period, side, start + lane] = block[SUM_NOISE + at]
+                        sums[3, period, side, start + lane] = block[RATE + at]
         return generator_stamp
 
     return step_days

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from scrlab.compute import Array
 from scrlab.errors import InputError
-from scrlab.models.curve import SmithWilson
+from scrlab.models.curve import Curve
 from scrlab.models.daily_steps import step_equity, step_market
 from scrlab.models.hn_garch import HestonNandi
 from scrlab.models.market_model import DAYS_PER_YEAR, MarketModel, Paths
@@ -48,7 +49,7 @@ class GarchMarket(MarketModel):
     equity: HestonNandi
     equity_drift: float
     correlation: float
-    curve: SmithWilson | None
+    curve: Curve | None
 
     @abstractmethod
     def unfitted_price(self, maturity: ArrayLike) -> Array:
@@ -119,6 +120,19 @@ class GarchMarket(MarketModel):
             "Q", len(long), years, seed, start_year=1, start_rate=start, **changes, **options
         )
 
+    def equity_growth(self, measure: Literal["P", "forward"]) -> Callable[[Array], Array]:
+        """The first year's log-return of equity above the one-year rate, as a function of normal scores."""
+        if measure == "P":
+            model, excess = self.equity, (self.equity_drift + math.log(self.bond_price(1))) / DAYS_PER_YEAR
+        else:
+            model, excess = self.equity.risk_neutral(), 0.0
+        return model.return_law(DAYS_PER_YEAR, excess, self.equity.stationary_variance)
+
+    def _with_bonds(self, paths: Paths, unshifted: Array, maturities: Sequence[float], times: Array) -> Paths:
+        """`unshifted` holds the model's own ln P(t, t + T), shaped as `log_bonds`."""
+        shift = self.shift_integral(times + np.array(maturities)[:, None]) - self.shift_integral(times)
+        return replace(paths, log_bonds=unshifted - shift[..., None, None])
+
     def _check_equity(self) -> None:
         for measure, model in (("real-world", self.equity), ("risk-neutral", self.equity.risk_neutral())):
             if model.persistence >= 1:
@@ -150,12 +164,12 @@ class GarchMarket(MarketModel):
         days: int,
         cir: CirSteps | None = None,
     ) -> Array:
-        """For `size` periods and pairs, the sums of y (with no `cir`, of w), of h, and of sqrt(h) z."""
+        """For `size` periods and pairs, the sums of y (with no `cir`, of w), of h, and of sqrt(h) z, and the last y."""
         (periods, pairs), equity = size, self._equity_under(measure)
         decay, sigma, inflow, rates = cir or (0.0, 0.0, np.zeros(pairs), np.zeros((2, pairs)))
         constants = (decay, sigma, self.correlation, self.equity.stationary_variance)
         recursion = (equity.omega, equity.alpha, equity.beta, equity.gamma)
-        sums, kernel = np.empty((3, periods, 2, pairs)), step_market if cir else step_equity
+        sums, kernel = np.empty((4, periods, 2, pairs)), step_market if cir else step_equity
         kernel(seed, first, days, np.array(constants + recursion, f32), inflow, rates, sums)
         return sums
 

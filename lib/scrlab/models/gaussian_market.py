@@ -6,6 +6,7 @@ The drift is mu under P, and the short rate under Q.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -40,6 +41,15 @@ class GaussianMarket(MarketModel):
     def bond_price(self, maturity: ArrayLike) -> Array:
         """P(0, T)."""
         return self.pricing_rates.bond_price(maturity, self.r0)
+
+    @property
+    def equity_volatility(self) -> float:
+        return self.asset.sigma
+
+    def equity_growth(self, measure: Literal["P", "forward"]) -> Callable[[Array], Array]:
+        """As a `GarchMarket`'s, for the flat market."""
+        excess, sigma = self.asset.mu - self.r0 if measure == "P" else 0.0, self.asset.sigma
+        return lambda scores: excess - sigma**2 / 2 + sigma * scores
 
     def step_root(self, dt: float = 1.0) -> Array:
         """The matrix that turns three independent standard normals into a step's surprises, under P or Q.
@@ -84,6 +94,7 @@ class GaussianMarket(MarketModel):
         start_year: float = 0.0,
         start_rate: float | Array | None = None,
         drift: float | Array | None = None,
+        volatility_scale: float | Array = 1.0,
     ) -> Paths:
         """Antithetic pairs, as `Market.simulate` gives them. Nothing here depends on `start_year`."""
         check_measure(measure)
@@ -96,4 +107,8 @@ class GaussianMarket(MarketModel):
             integral[period] += rates.xi * dt + gap * rates.duration(dt)
             gap = gap * math.exp(-rates.kappa * dt) + closing[period]
         carry = integral if drift is None else drift * dt
-        return Paths(integral, carry - self.asset.sigma**2 * dt / 2 + surprise, rates.xi + gap)
+        return Paths(
+            integral,
+            carry - (volatility_scale * self.asset.sigma) ** 2 * dt / 2 + volatility_scale * surprise,
+            rates.xi + gap,
+        )

@@ -15,6 +15,7 @@ whose mean is 1, so today's bond prices still hold.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -95,9 +96,13 @@ class LongRateMarket(Market):
         draws = draws.reshape(-1, 1, pairs)[: len(dates)] * [[1], [-1]]
         tilt = (self.own_sd * _reach(aim_years - dates))[:, None, None]
         ratios = np.cumsum(np.concatenate([np.zeros((1, 2, pairs)), tilt * draws - tilt**2 / 2]), axis=0)
-        paths = replace(paths, log_weight=ratios[np.searchsorted(dates, times[1:])])
+        # A bond's price at a period's end already knows of that day's move.
+        bonds = options.get("bond_maturities", ())
+        paths = replace(
+            paths, log_weight=ratios[np.searchsorted(dates, times[1:], "right" if bonds else "left")]
+        )
         earned = measure == "Q" and options.get("drift") is None
-        return self._moved(paths, self.own_sd * (draws - tilt), times[:, None] - dates, earned)
+        return self._moved(paths, self.own_sd * (draws - tilt), times[:, None] - dates, earned, bonds)
 
     def after_shocks(
         self,
@@ -114,9 +119,15 @@ class LongRateMarket(Market):
             long, short, years, seed, start_rate, aim_years=guarantee_years, **options
         )
         since = np.arange(years + 1.0)[:, None]
-        return self._moved(paths, POINT * long[None, None, :], since, options.get("drift") is None)
+        return self._moved(
+            paths,
+            POINT * long[None, None, :],
+            since,
+            options.get("drift") is None,
+            options.get("bond_maturities", ()),
+        )
 
-    def _moved(self, paths: Paths, moves: Array, since: Array, earned: bool) -> Paths:
+    def _moved(self, paths: Paths, moves: Array, since: Array, earned: bool, bonds: Sequence[float]) -> Paths:
         """`moves` is shaped (dates, sides, pairs), and `since` has the years from each date to each period's ends.
 
         They are `earned` by equity too, unless it has a drift of its own.
@@ -124,6 +135,11 @@ class LongRateMarket(Market):
         reach = _reach(since)
         convexity = np.diff(((self.own_sd * reach) ** 2).sum(axis=1) / 2)
         added = np.einsum("td,dsp->tsp", np.diff(reach, axis=0), moves) + convexity[:, None, None]
+        if paths.log_bonds is not None:
+            ahead = _reach(since + np.reshape(bonds, (-1, 1, 1))) * (since >= 0)
+            fall = np.einsum("mtd,dsp->mtsp", ahead - reach, moves)
+            fall = fall + (self.own_sd**2 * (ahead**2 - reach**2).sum(axis=2) / 2)[..., None, None]
+            paths = replace(paths, log_bonds=paths.log_bonds - fall)
         return replace(
             paths, rate_integral=paths.rate_integral + added, log_return=paths.log_return + earned * added
         )

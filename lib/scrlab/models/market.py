@@ -12,6 +12,7 @@ bond prices equal the curve's (Brigo and Mercurio's CIR++).
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -22,7 +23,7 @@ from scipy import stats
 from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.models.cir import CIR
-from scrlab.models.curve import SmithWilson
+from scrlab.models.curve import Curve
 from scrlab.models.garch_market import LONG_MATURITY, GarchMarket, RateLaws
 from scrlab.models.hn_garch import HestonNandi
 from scrlab.models.market_model import DAYS_PER_YEAR, Paths, check_measure
@@ -45,7 +46,7 @@ class Market(GarchMarket):
     equity_drift: float  # mu, a year
     correlation: float
     displacement: float = 0.0  # `cir` is the law of the short rate plus this
-    curve: SmithWilson | None = None
+    curve: Curve | None = None
 
     def __post_init__(self) -> None:
         if self.y0 <= 0:
@@ -140,10 +141,11 @@ class Market(GarchMarket):
         level_scale: float | Array = 1.0,
         volatility_scale: float | Array = 1.0,
         drift: float | Array | None = None,
+        bond_maturities: Sequence[float] = (),
     ) -> Paths:
         """Pairs `first`, `first + 1`, ... of the stream `seed`, over `periods` periods of `days` days.
 
-        The last four arguments take one value, or one for each pair (`start_rate`, which is y at
+        From `start_rate` to `drift`, the arguments take one value, or one for each pair (`start_rate`, which is y at
         `start_year`, also one for each path). `level_scale` multiplies b, and `volatility_scale` is k. `drift` is a
         constant yearly equity drift; without it, equity drifts at `equity_drift` under P and at the simulated
         short rate under Q.
@@ -153,5 +155,13 @@ class Market(GarchMarket):
         rates = np.full((2, pairs), self.y0 if start_rate is None else start_rate, dtype=float)
         inflow = np.full(pairs, cir.a * cir.b * dt * level_scale)
         steps = (cir.a * dt, cir.sigma * math.sqrt(dt), inflow, rates)
+        opening = rates.copy()
         sums = self._daily_sums(measure, seed, first, (periods, pairs), days, steps)
-        return self._paths(measure, sums[0] * dt, sums, rates, start_year, days * dt, volatility_scale, drift)
+        paths = self._paths(
+            measure, sums[0] * dt, sums, rates, start_year, days * dt, volatility_scale, drift
+        )
+        if not bond_maturities:
+            return paths
+        log_a, b = self._rates_under("Q").bond_terms(np.reshape(bond_maturities, (-1, 1, 1, 1)))
+        logs = log_a * level_scale - b * np.concatenate([opening[None], sums[3]])
+        return self._with_bonds(paths, logs, bond_maturities, start_year + days * dt * np.arange(periods + 1))

@@ -24,6 +24,8 @@ class Paths:
     log_weight: Array | float = (
         0.0  # up to each period's end, if the paths were not drawn as likely as they are
     )
+    # ln P(t, t + T) at the start and at each period's end, for each T of `bond_maturities`: (T, periods + 1, 2, pairs)
+    log_bonds: Array | None = None
 
     @property
     def discount(self) -> Array:

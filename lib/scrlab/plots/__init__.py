@@ -18,7 +18,7 @@ from scrlab.plots.proxies import (
     surfaces_figure,
     validation_figure,
 )
-from scrlab.plots.standard_formula import answers_figure, waterfall_figure
+from scrlab.plots.standard_formula import answers_figure, stressed_curves_figure, waterfall_figure
 from scrlab.plots.style import (
     BLUE,
     GREEN,
@@ -67,6 +67,7 @@ __all__ = [
     "residuals_figure",
     "rounds_figure",
     "series_figure",
+    "stressed_curves_figure",
     "surfaces_figure",
     "sweep_cases_figure",
     "sweep_heat_figure",

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from scrlab.compute import Array
 from scrlab.models import DAYS_PER_YEAR, GarchMarket, MartingaleTest, Paths, SmithWilson
+from scrlab.models.curve import Curve
 from scrlab.plots.style import (
     BLUE,
     GREY,
@@ -41,12 +42,16 @@ def series_figure(series: pd.Series, title: str, *, rate: bool) -> Figure:
 
 
 @styled
-def curve_figure(market: GarchMarket, curve: SmithWilson, maturities: Array, rates: Array) -> Figure:
+def curve_figure(market: GarchMarket, curve: Curve, maturities: Array, rates: Array) -> Figure:
     """Today's `curve` beside a file's zero `rates`, and the shift that fits the `market` to it."""
     figure, (zero, shift) = panels(2)
     years = np.linspace(0, max(60, maturities.max()), 601)[1:]
     zero.plot(maturities, 100 * rates, ".", color=INK, markersize=3, label="Quoted", zorder=3)
-    zero.plot(years, 100 * curve.zero_rate(years), color=SKY, linewidth=2.5, label="Smith-Wilson")
+    if isinstance(curve, SmithWilson):
+        method, point, bend = "Smith-Wilson", "Last liquid point", curve.maturities[-1]
+    else:
+        method, point, bend = "Extrapolation of 2027", "First smoothing point", curve.smoothing_point
+    zero.plot(years, 100 * curve.zero_rate(years), color=SKY, linewidth=2.5, label=method)
     zero.plot(
         years,
         100 * (market.unfitted_price(years) ** (-1 / years) - 1),
@@ -54,7 +59,7 @@ def curve_figure(market: GarchMarket, curve: SmithWilson, maturities: Array, rat
         color=ORANGE,
         label="The model alone",
     )
-    zero.axvline(curve.maturities[-1], color=GREY, linewidth=0.8, label="Last liquid point")
+    zero.axvline(bend, color=GREY, linewidth=0.8, label=point)
     zero.set(title="Today's zero rates", xlabel="Maturity (years)", ylabel="Rate (% a year)")
     gap = np.log(market.unfitted_price(years) / curve.price(years))  # the displacement is no part of it
     shift.plot(years, 100 * np.gradient(gap, years), color=BLUE)

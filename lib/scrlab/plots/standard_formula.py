@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from scrlab.capital import Sampled, StandardFormula
 from scrlab.capital.losses import Z95
 from scrlab.money import UNIT, money_format
-from scrlab.plots.style import BLUE, GREEN, GREY, INK, ORANGE, SKY, panels, styled, thousands
+from scrlab.plots.style import BLUE, GREEN, GREY, INK, ORANGE, SKY, legend_above, panels, styled, thousands
 
 
 @styled
@@ -52,4 +52,23 @@ def answers_figure(
     axes.margins(x=0.1)
     axes.grid(visible=False, axis="y")
     thousands(axes.xaxis)
+    return figure
+
+
+@styled
+def stressed_curves_figure(formulas: Mapping[str, StandardFormula]) -> Figure:
+    """Today's curve and its two stresses, in a panel for each regime."""
+    figure, all_axes = panels(len(formulas), sharey=True)
+    looks = {
+        "up": ("Rates up", ORANGE, "--"),
+        "basic": ("Today", INK, "-"),
+        "down": ("Rates down", BLUE, "-."),
+    }
+    for axes, formula in zip(all_axes, formulas.values(), strict=True):
+        assert formula.curves is not None
+        for name, (label, colour, line) in looks.items():
+            axes.plot(100 * formula.curves[name].loc[:100], line, color=colour, label=label)
+        axes.set(title=f"Under {formula.regime.title}", xlabel="Maturity (years)")
+    all_axes[0].set_ylabel("Zero rate (% a year)")
+    legend_above(figure, all_axes[0])
     return figure

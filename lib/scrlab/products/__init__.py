@@ -5,7 +5,7 @@ from scrlab.products.base import BaseContract
 from scrlab.products.checks import check_contract
 from scrlab.products.external import External
 from scrlab.products.model import Model
-from scrlab.products.model_points import DynamicLapses
+from scrlab.products.model_points import DynamicLapses, Schedules
 from scrlab.products.portfolio import Portfolio
 from scrlab.products.seam import (
     Contract,
@@ -35,6 +35,7 @@ __all__ = [
     "Portfolio",
     "Product",
     "RiskFactor",
+    "Schedules",
     "Stress",
     "UnitLinked",
     "Volumes",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrlab.compute import Array
-from scrlab.models import GarchMarket
+from scrlab.models import GarchMarket, GaussianMarket
 
 # What a market's history can be asked about.
 SHORT_RATE, LONG_RATE, EQUITY = "short_rate", "long_rate", "equity"
@@ -58,7 +58,7 @@ def rate_levels(
     ]
 
 
-def volatility_level(market: GarchMarket, shocks: Array) -> Level:
+def volatility_level(market: GarchMarket | GaussianMarket, shocks: Array) -> Level:
     """After the shock s2, which multiplies it by 1 + s2 / 2."""
     today = market.equity_volatility
     return Level("equity volatility", "s2", today, today * (1 + np.asarray(shocks) / 2))

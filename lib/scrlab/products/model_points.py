@@ -3,7 +3,7 @@
 Year 0 runs from today to time 1. Money is in the unit of the model points. docs/portfolio.md has the equations.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,198 +11,278 @@ import pandas as pd
 
 from scrlab.compute import Array, compiled, inlined
 
-# What the kernel needs of a model point, in its order. `female` is 0 or 1, and the three after it are whole years.
+# What every model point must have. `female` is 0 or 1, and the three after it are whole years.
 COLUMNS = (
     *("female", "age", "term", "elapsed", "count", "fund", "guarantee", "premium", "equity_weight"),
     *("lapse_rate", "expense", "admin_cost", "loading", "fund_fee", "guarantee_rate"),
 )
-_LEDGER = (
-    *("in_force", "fund", "guarantee", "net_flow", "death_benefit", "surrender_benefit", "maturity_benefit"),
-    *("deaths", "surrenders", "premiums", "investment_income", "claims", "admin_cost", "reserve"),
-)
-_PER_POLICY = ("fund", "guarantee", "death_benefit", "surrender_benefit", "maturity_benefit")
+# What it may have, and its value otherwise. The last three are 0 or 1.
+OPTIONAL = {
+    "bond_weight": 0.0,
+    "fixed_guarantee": 0.0,
+    "guarantee_on_death": 1.0,
+    "guarantee_at_maturity": 1.0,
+}
+_POLICY = np.dtype([(name, float) for name in (*COLUMNS, *OPTIONAL)])
 _LANES = 128  # paths whose years stay in the cache while every model point passes over them
-_FEMALE, _AGE, _TERM, _ELAPSED, _COUNT, _PREMIUM, _EXPENSE = map(
-    COLUMNS.index, ("female", "age", "term", "elapsed", "count", "premium", "expense")
-)
 # Where each row of lanes starts: in a block's year, and in the kernel's state, whose first row is the lives.
-_CASH, _EQUITY, _DISCOUNT, _MORTALITY, _LAPSES, _EXPENSES = range(0, 6 * _LANES, _LANES)
+_CASH, _EQUITY, _BONDS, _DISCOUNT, _MORTALITY, _LAPSES, _EXPENSES = range(0, 7 * _LANES, _LANES)
 _FUNDS, _VALUES = _LANES, 2 * _LANES
 
 
 @dataclass(frozen=True)
 class DynamicLapses:
-    """Lapses are multiplied by 1 - slope (guarantee / fund - 1), kept from `floor` to `cap`. Slope 0 is none."""
+    """Lapses are multiplied by 1 - slope (guarantee / fund - 1), kept from `floor` to `cap`. Slope 0 is none.
+
+    If `proportional`, the multiplier is 1 + slope (fund / guarantee - 1).
+    """
 
     slope: float = 0.0
     floor: float = 0.5
     cap: float = 1.5
+    proportional: bool = False
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """Rates by policy year, from the first. Past its end a schedule keeps its last rate, but surrender charges stop."""
+
+    lapse_rates: tuple[float, ...] = ()  # added to each model point's own
+    surrender_charges: tuple[float, ...] = ()  # of the fund
+    commission: tuple[float, ...] = ()  # of that year's premium
+    fund_commission: tuple[float, ...] = ()  # of the closing fund
+
+    def table(self, years: int) -> Array:
+        """A row for each policy year, and a column for each schedule."""
+        columns = (self.lapse_rates, (*self.surrender_charges, 0.0), self.commission, self.fund_commission)
+        return np.column_stack(
+            [np.take(np.array(each or [0], float), range(years), mode="clip") for each in columns]
+        )
 
 
 class Years(NamedTuple):
-    """What happens to all policies alike, each shaped (years, paths). The last three are multipliers."""
+    """What happens to all policies alike, each shaped (years, paths): three returns, and then three multipliers."""
 
     cash: Array
     equity: Array
+    bonds: Array
     discount: Array
     mortality: Array
     lapses: Array
     expenses: Array
 
 
-def _year(
-    state: tuple[Any, ...], events: tuple[Any, ...], terms: tuple[Any, ...], response: tuple[float, ...]
-) -> tuple[Any, ...]:
-    """The `_LEDGER` amounts of a year. It serves one model point in the kernel, and arrays of them in `ledger`."""
-    lives, fund, guarantee = state
-    paid, returns, q, lapse_rate, cost_level, inflation, matures = events
-    expense, admin, loading, fee, guarantee_rate = terms
-    slope, floor, cap = response
-    growth, reserve, premiums = (1 + guarantee_rate) * (1 - fee), lives * fund, lives * paid
-    fund, guarantee = fund + (1 - loading) * paid, guarantee + (1 - loading) * paid
+class Basis(NamedTuple):
+    """What the model points share, beside the paths."""
 
-    # Those who die or surrender leave at mid-year. Only death carries the guarantee.
+    qx: Array  # a row for men and one for women, by age
+    schedule: Array  # as `Schedules.table` gives it
+    inflation: float
+    slope: float  # of `DynamicLapses`, like the rest
+    floor: float
+    cap: float
+    proportional: bool
+
+
+class _Terms(NamedTuple):
+    """A model point's contract in one year, which is the same on every path."""
+
+    premium: Any
+    invested: Any
+    guarantee: Any  # after the premium
+    growth: Any  # of the guarantee over the year
+    on_death: Any  # the guaranteed amounts
+    at_maturity: Any
+    fee: Any
+    surrender_charge: Any
+    commission: Any  # for each policy
+    fund_commission: Any
+    expense: Any
+    admin_cost: Any
+    matures: Any
+
+
+class _Amounts(NamedTuple):
+    """A year's ledger. The three benefits and the fund are for one policy."""
+
+    deaths: Any
+    surrenders: Any
+    fund: Any
+    death_benefit: Any
+    surrender_benefit: Any
+    maturity_benefit: Any
+    in_force: Any
+    premiums: Any
+    investment_income: Any
+    claims: Any
+    admin_cost: Any
+    commission: Any
+    reserve: Any
+    net_flow: Any
+
+
+def _terms(policy: Any, t: int, guarantee: Any, rates: tuple[Any, ...], inflation: float) -> _Terms:
+    """In the year t from today. Like `_year`, it serves one model point in the kernel, and all at once in `ledger`."""
+    charge, commission, fund_commission = rates
+    year, grows = policy.elapsed + t, 1 - policy.fixed_guarantee
+    premium = policy.premium * (year > 0)
+    invested = (1 - policy.loading) * premium
+    guarantee = guarantee + grows * invested
+    growth = grows * (1 + policy.guarantee_rate) * (1 - policy.fund_fee) + policy.fixed_guarantee
+    # A policy that is yet to start brings its fund as its first premium.
+    commission = commission * (premium + policy.fund * (year == 0) * (t > 0))
+    return _Terms(
+        premium,
+        invested,
+        guarantee,
+        growth,
+        policy.guarantee_on_death * guarantee * np.sqrt(growth),
+        policy.guarantee_at_maturity * guarantee * growth,
+        policy.fund_fee,
+        charge,
+        commission,
+        fund_commission,
+        policy.expense * (1 + inflation) ** t,
+        policy.admin_cost,
+        1.0 * (year == policy.term - 1),
+    )
+
+
+def _year(
+    lives: Any, fund: Any, events: tuple[Any, ...], terms: _Terms, response: tuple[Any, ...]
+) -> _Amounts:
+    returns, q, lapse_rate, cost_level = events
+    slope, floor, cap, proportional = response
+    reserve, premiums, fund = lives * fund, lives * terms.premium, fund + terms.invested
+
+    # Those who die or surrender leave at mid-year.
     half_year = np.sqrt(1 + returns)
-    surrender, assured = fund * half_year * np.sqrt(1 - fee), guarantee * np.sqrt(growth)
-    death = np.maximum(surrender, assured)
-    urge = np.minimum(np.maximum(1 - slope * (assured / (surrender + 1e-100) - 1), floor), cap)
+    account, assured = fund * half_year * np.sqrt(1 - terms.fee), terms.guarantee * np.sqrt(terms.growth)
+    death, surrender = np.maximum(account, terms.on_death), account * (1 - terms.surrender_charge)
+    moneyness = (assured - account) / ((assured if proportional else account) + 1e-100)
+    urge = np.minimum(np.maximum(1 - slope * moneyness, floor), cap)
     deaths = lives * np.minimum(q, 1.0)
     surrenders = (lives - deaths) * np.minimum(lapse_rate * urge, 1.0)
     exits = deaths * death + surrenders * surrender
     income = lives * fund * returns - exits * (half_year - 1)
 
-    fund, guarantee, left = fund * (1 + returns) * (1 - fee), guarantee * growth, lives - deaths - surrenders
-    costs = cost_level * (admin * left * fund + expense * inflation * lives)
-    maturity = matures * np.maximum(fund, guarantee)
-    claims, left = exits + left * maturity, left * (1 - matures)
-    flow = premiums + reserve + income - claims - costs - left * fund
-    policy = (death, surrender, maturity)
+    fund, left = fund * (1 + returns) * (1 - terms.fee), lives - deaths - surrenders
+    costs = cost_level * (terms.admin_cost * left * fund + terms.expense * lives)
+    commission = lives * terms.commission + terms.fund_commission * left * fund
+    maturity = terms.matures * np.maximum(fund, terms.at_maturity)
+    claims, left = exits + left * maturity, left * (1 - terms.matures)
+    flow = premiums + reserve + income - claims - costs - commission - left * fund
+    return _Amounts(
+        deaths, surrenders, fund, death, surrender, maturity, left, premiums, income, claims, costs, commission,
+        left * fund, flow,
+    )  # fmt: skip
+
+
+_inlined_terms, _inlined_year = inlined(_terms), inlined(_year)
+
+
+def as_records(policies: pd.DataFrame) -> np.recarray:
+    """Model points as the functions below take them."""
+    whole = policies.assign(**{name: value for name, value in OPTIONAL.items() if name not in policies})
     return (
-        left,
-        fund,
-        guarantee,
-        flow,
-        *policy,
-        deaths,
-        surrenders,
-        premiums,
-        income,
-        claims,
-        costs,
-        left * fund,
+        np.ascontiguousarray(whole[[*COLUMNS, *OPTIONAL]], dtype=float).view(_POLICY)[:, 0].view(np.recarray)
     )
 
 
-_inlined_year = inlined(_year)
+def present_values(policies: np.recarray, basis: Basis, years: Years) -> Array:
+    """The discounted flows of all `policies` together, on each path."""
+    return _present_values(policies, basis, _blocks(years), 0.0).ravel()[: years.cash.shape[1]]
 
 
-def present_values(
-    policies: Array, qx: Array, years: Years, inflation: float, lapses: DynamicLapses
-) -> Array:
-    """The discounted flows of all `policies` together, on each path.
-
-    `policies` has the `COLUMNS`, and `qx` a row for men and one for women, by age.
-    """
-    return _present_values(policies, qx, *_blocks(years, inflation, lapses)).ravel()[: years.cash.shape[1]]
-
-
-def totals_by_policy(
-    policies: Array, qx: Array, years: Years, inflation: float, lapses: DynamicLapses, catastrophe: float
-) -> Array:
+def totals_by_policy(policies: np.recarray, basis: Basis, years: Years, catastrophe: float) -> Array:
     """Each model point's discounted flows, summed over the paths. `catastrophe` is added to this year's q."""
-    return _totals_by_policy(policies, qx, *_blocks(years, inflation, lapses), catastrophe)
+    return _totals_by_policy(policies, basis, _blocks(years), catastrophe)
 
 
-def _blocks(years: Years, inflation: float, lapses: DynamicLapses) -> tuple[Array, Array, tuple[float, ...]]:
-    """The kernel's arguments. Spare lanes have a discount factor of 0, and so are worth nothing."""
+def _blocks(years: Years) -> Array:
+    """The years in the kernel's layout. Spare lanes have a discount factor of 0, and so are worth nothing."""
     span, paths = years.cash.shape
     blocks = np.zeros((-(-paths // _LANES), span, len(years), _LANES))
     for number, block in enumerate(blocks):
         for row, values in enumerate(years):
             part = values[:, number * _LANES : (number + 1) * _LANES]
             block[:, row, : part.shape[1]] = part
-    return blocks, np.power(1.0 + inflation, np.arange(span), dtype=float), tuple(map(float, astuple(lapses)))
+    return blocks
 
 
 @compiled
-def _totals_by_policy(
-    policies: Array, qx: Array, blocks: Array, prices: Array, response: tuple[float, ...], catastrophe: float
-) -> Array:
+def _totals_by_policy(policies: np.recarray, basis: Basis, blocks: Array, catastrophe: float) -> Array:
     out = np.empty(len(policies))
     for row in range(len(policies)):
-        own = qx.copy()
-        own[int(policies[row, _FEMALE]), int(policies[row, _AGE])] += catastrophe
-        out[row] = _present_values(policies[row : row + 1], own, blocks, prices, response).sum()
+        out[row] = _present_values(policies[row : row + 1], basis, blocks, catastrophe).sum()
     return out
 
 
 @compiled
-def _present_values(
-    policies: Array, qx: Array, blocks: Array, prices: Array, response: tuple[float, float, float]
-) -> Array:
+def _present_values(policies: np.recarray, basis: Basis, blocks: Array, catastrophe: float) -> Array:
     out = np.empty((len(blocks), _LANES))
+    qx, schedule, response = (
+        basis.qx,
+        basis.schedule,
+        (basis.slope, basis.floor, basis.cap, basis.proportional),
+    )
     # One flat array with constant offsets lets LLVM see that its rows do not overlap.
     work = np.empty(3 * _LANES)
     for block in range(len(blocks)):
         work[_VALUES:] = 0
         for policy in policies:
             female, age, term, elapsed = (
-                int(policy[_FEMALE]),
-                int(policy[_AGE]),
-                int(policy[_TERM]),
-                int(policy[_ELAPSED]),
+                int(policy.female),
+                int(policy.age),
+                int(policy.term),
+                int(policy.elapsed),
             )
-            count, opening_fund, guarantee, premium, weight, lapse_rate = policy[_COUNT:_EXPENSE]
-            expense, admin, loading, fee, guarantee_rate = policy[_EXPENSE:]
-            terms = (expense, admin, loading, fee, guarantee_rate)
-            work[:_LANES], work[_FUNDS:_VALUES] = count, opening_fund
+            equity, bonds, guarantee = policy.equity_weight, policy.bond_weight, policy.guarantee
+            work[:_LANES], work[_FUNDS:_VALUES] = policy.count, policy.fund
             for t in range(max(0, -elapsed), term - elapsed):
-                paid, matures = premium * (elapsed + t > 0), 1.0 * (elapsed + t == term - 1)
-                now, q, price, closing = blocks[block, t].ravel(), qx[female, age + t], prices[t], guarantee
+                lapse_rate, charge, commission, fund_commission = schedule[elapsed + t]
+                terms = _inlined_terms(
+                    policy, t, guarantee, (charge, commission, fund_commission), basis.inflation
+                )
+                now, q = blocks[block, t].ravel(), qx[female, age + t] + catastrophe * (t == 0)
+                lapse_rate += policy.lapse_rate
                 for lane in range(_LANES):
-                    returns = (1 - weight) * now[_CASH + lane] + weight * now[_EQUITY + lane]
+                    returns = (1 - equity - bonds) * now[_CASH + lane] + equity * now[_EQUITY + lane]
+                    returns += bonds * now[_BONDS + lane]
                     dying, lapsing = q * now[_MORTALITY + lane], lapse_rate * now[_LAPSES + lane]
-                    events = (paid, returns, dying, lapsing, now[_EXPENSES + lane], price, matures)
-                    state = (work[lane], work[_FUNDS + lane], guarantee)
-                    lives, fund, closing, flow = _inlined_year(state, events, terms, response)[:4]
-                    work[lane], work[_FUNDS + lane] = lives, fund
-                    work[_VALUES + lane] += now[_DISCOUNT + lane] * flow
-                guarantee = closing
+                    events = (returns, dying, lapsing, now[_EXPENSES + lane])
+                    amounts = _inlined_year(work[lane], work[_FUNDS + lane], events, terms, response)
+                    work[lane], work[_FUNDS + lane] = amounts.in_force, amounts.fund
+                    work[_VALUES + lane] += now[_DISCOUNT + lane] * amounts.net_flow
+                guarantee = terms.guarantee * terms.growth
         out[block] = work[_VALUES:]
     return out
 
 
-def ledger(policies: Array, qx: Array, years: Years, inflation: float, lapses: DynamicLapses) -> pd.DataFrame:
+def ledger(policies: np.recarray, basis: Basis, years: Years) -> pd.DataFrame:
     """Every amount on the first path, a row a year. Those for one policy are of the model point that runs longest."""
-    female, age, term, elapsed = policies[:, :_COUNT].T.astype(int)
-    state, (premium, weight, lapse_rate) = (
-        policies[:, _COUNT:_PREMIUM].T.copy(),
-        policies[:, _PREMIUM:_EXPENSE].T,
-    )
-    longest, rows = np.argmax(term - elapsed), []
-    for t, (cash, equity, discount, mortality, lapsing, costs) in enumerate(np.array(years)[:, :, 0].T):
+    female, age, term, elapsed = (policies[name].astype(int) for name in COLUMNS[:4])
+    lives, fund, guarantee = policies["count"], policies.fund, policies.guarantee
+    longest, rows, response = np.argmax(term - elapsed), [], basis[3:]
+    for t, now in enumerate(map(Years._make, np.array(years)[:, :, 0].T)):
         active = (elapsed + t >= 0) & (elapsed + t < term)
-        returns = (1 - weight) * cash + weight * equity
-        q = np.where(active, qx[female, np.where(active, age + t, 0)], 0) * mortality
-        rest = (lapse_rate * lapsing, costs, (1 + inflation) ** t, elapsed + t == term - 1)
-        events = (premium * (elapsed + t > 0), returns, q, *rest)
-        amounts = active * np.array(
-            _year(tuple(state), events, tuple(policies[:, _EXPENSE:].T), astuple(lapses))
+        lapse_rate, *rates = basis.schedule[np.where(active, elapsed + t, 0)].T
+        terms = _terms(policies, t, guarantee, tuple(rates), basis.inflation)
+        returns = (
+            now.cash
+            + policies.equity_weight * (now.equity - now.cash)
+            + policies.bond_weight * (now.bonds - now.cash)
         )
-        state[:, active] = amounts[:3, active]
-        totals = {
-            name: row[longest] if name in _PER_POLICY else row.sum()
-            for name, row in zip(_LEDGER, amounts, strict=True)
-        }
-        rows.append({"fund_return": returns[longest], **totals, "discount": discount})
-    order = [
-        "fund_return",
-        "deaths",
-        "surrenders",
-        *_PER_POLICY,
-        "in_force",
-        *_LEDGER[-5:],
-        "net_flow",
-        "discount",
-    ]
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="year"))[order]
+        q = np.where(active, basis.qx[female, np.where(active, age + t, 0)], 0) * now.mortality
+        events = (returns, q, (policies.lapse_rate + lapse_rate) * now.lapses, now.expenses)
+        amounts = _year(lives, fund, events, terms, response)
+        lives, fund = np.where(active, amounts.in_force, lives), np.where(active, amounts.fund, fund)
+        guarantee = np.where(active, terms.guarantee * terms.growth, guarantee)
+        row = {"fund_return": returns[longest]}
+        for name, amount in amounts._asdict().items():
+            for_one = name == "fund" or name.endswith("_benefit")
+            row[name] = (active * amount)[longest] if for_one else np.sum(active * amount)
+        rows.append(row | {"guarantee": (active * guarantee)[longest], "discount": now.discount})
+    table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="year"))
+    table.insert(4, "guarantee", table.pop("guarantee"))
+    return table if table.commission.any() else table.drop(columns="commission")

@@ -4,11 +4,10 @@ Its capital at time 1 is the first year's profit plus the present value of all l
 earns the one-year rate i, and equity (1 + i)(1 + s5) - 1. docs/portfolio.md has the rest.
 """
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,20 +15,24 @@ from numpy.typing import NDArray
 
 from scrlab.compute import Array, map_chunks
 from scrlab.errors import InputError
-from scrlab.models import DAYS_PER_YEAR, GarchMarket, HestonNandi, Paths
+from scrlab.models import GarchMarket, GaussianMarket, Paths
 from scrlab.models.garch_market import RateLaws
 from scrlab.products.levels import Level, index_level, multiple, rate_levels, volatility_level
 from scrlab.products.model_points import (
     COLUMNS,
+    OPTIONAL,
+    Basis,
     DynamicLapses,
+    Schedules,
     Years,
+    as_records,
     ledger,
     present_values,
     totals_by_policy,
 )
 from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
-from scrlab.sampling import Law, stream
+from scrlab.sampling import Law, sobol_scores, stream
 from scrlab.sampling.laws import correlated, correlation_root
 from scrlab.sampling.scores import REACH, quantiles_at
 
@@ -56,19 +59,29 @@ class Portfolio:
         "s7": "expenses",
     }
 
-    policies: pd.DataFrame  # with the `COLUMNS` of model_points
+    policies: pd.DataFrame  # with the `COLUMNS` of model_points, and any of its `OPTIONAL` ones
     qx: Array  # death probabilities by age from 0: a row for men and one for women, with NaN where unknown
-    market: GarchMarket
+    market: GarchMarket | GaussianMarket  # the latter only with a constant rate
     laws: Mapping[str, Law | None]
     correlation: Array
     dynamic_lapses: DynamicLapses = field(default_factory=DynamicLapses)
     expense_inflation: float = 0.0
+    schedules: Schedules = field(default_factory=Schedules)
+    bond_duration: float | None = (
+        None  # the funds' bonds are zero-coupon bonds of this maturity, renewed each year
+    )
 
     def __post_init__(self) -> None:
         check_model_points(self.policies, self.qx)
         check_factors(self.laws, self.correlation)
         names = list(self.laws)
-        rates = self.market.rate_laws("P")
+        if not isinstance(self.market, GarchMarket) and (
+            self.market.rates.sigma or {"s1", "s4"} & set(names)
+        ):
+            raise InputError("The flat market's rate never moves. Remove s1 and s4 from factors.use.")
+        if self.bond_duration is None and self._rows.bond_weight.any():
+            raise InputError("The funds hold bonds. Give their duration in portfolio.bond_duration.")
+        rates = self._rate_laws("P")
         if "s1" in names and not (self.laws["s1"] or rates.long):
             raise InputError("factors.s1.law: this market has no law for s1. Choose another.")
         both = {"s1", "s4"} <= set(names) and rates.joint
@@ -81,8 +94,10 @@ class Portfolio:
     @cached_property
     def factors(self) -> tuple[RiskFactor, ...]:
         ends = {name: law(np.array([-_BOX, _BOX])).tolist() for name, law in self._real_world.items()}
-        of_rates = dict(zip(("s1", "s4"), self.market.SHOCK_LABELS, strict=True))
-        labels, floors = self.LABELS | of_rates, dict(zip(of_rates, self.market.shock_floors, strict=True))
+        labels, floors = dict(self.LABELS), {}
+        if isinstance(self.market, GarchMarket):
+            labels |= zip(("s1", "s4"), self.market.SHOCK_LABELS, strict=True)
+            floors = dict(zip(("s1", "s4"), self.market.shock_floors, strict=True))
         return tuple(
             RiskFactor(name, labels[name], min(low, 0), max(high, 0), floors.get(name, _floor(name)))
             for name, (low, high) in ends.items()
@@ -107,20 +122,24 @@ class Portfolio:
 
     def scenarios_at(self, scores: Array) -> Array:
         """The real-world shocks at given normal scores."""
-        return self._shocks_at(scores, self._real_world, self.market.rate_laws("P"))
+        return self._shocks_at(scores, self._real_world, self._rate_laws("P"))
 
     def pricing_scenarios_at(self, scores: Array) -> tuple[Array, Array]:
         """The market's own factors follow its forward measure, and the assumptions their real-world laws."""
-        shocks = self._shocks_at(scores, self._pricing, self.market.rate_laws("forward"))
+        shocks = self._shocks_at(scores, self._pricing, self._rate_laws("forward"))
         return shocks, np.full(len(scores), self.market.bond_price(1))
 
     def levels(self, points: Array) -> list[Level]:
         """What the shocks mean."""
-        s, rates = self._by_name(points), self.market.rate_laws("P")
+        s, rates = self._by_name(points), self._rate_laws("P")
         calibrated = {"s1": rates.long is not None, "s4": rates.joint or not self.laws.get("s4")}
         growth = (1 + self.one_year_rate) * (1 + s["s5"])
         return [
-            *rate_levels(self.market, s["s1"], s["s4"], calibrated),
+            *(
+                rate_levels(self.market, s["s1"], s["s4"], calibrated)
+                if isinstance(self.market, GarchMarket)
+                else ()
+            ),
             volatility_level(self.market, s["s2"]),
             multiple("next year's lapse rate", "s3", s["s3"]),
             index_level("the equity index", "s5", growth, not self.laws.get("s5")),
@@ -146,27 +165,30 @@ class Portfolio:
         return float(estimate.value[0]), float(estimate.std_error[0])
 
     def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
-        """Each model point's part of AC0. The funds are the policyholders' own, so a surrender today costs nothing."""
+        """Each model point's part of AC0. The funds are the policyholders' own, so a surrender leaves its charge."""
         points, discounts = self.pricing_scenarios_at(self._random_scores(pairs, seed))
-        fall = stress.equity * self.policies.equity_weight * (self.policies.elapsed >= 0)
-        changed = self.policies.assign(
-            fund=self.policies.fund * (1 + fall), lapse_rate=stress.lapse_rate(self.policies.lapse_rate)
-        )
-        rows = np.ascontiguousarray(changed[list(COLUMNS)], dtype=float)
+        rows, in_force = self._rows.copy(), self._rows.elapsed >= 0
+        bonds = np.expm1(-stress.rates(np.array([self.bond_duration or 0.0]))[0])
+        rows.fund *= 1 + (stress.equity * rows.equity_weight + bonds * rows.bond_weight) * in_force
+        rows.lapse_rate = stress.lapse_rate(rows.lapse_rate)
 
         def totals(start: int, stop: int) -> Array:
             shared = self._projection(points[start:stop], seed, start, stress)[1:]
             return totals_by_policy(rows, *shared, stress.catastrophe)
 
         total = sum(map_chunks(totals, pairs, 1024, "Stress"), np.zeros(len(rows)))
-        return (1 - stress.mass_lapse) * discounts[0] * np.exp(-stress.rate_shifts(1)) * total / (2 * pairs)
+        kept = discounts[0] * np.exp(-stress.rate_shifts(1)) * total / (2 * pairs)
+        charges = (
+            self._basis(stress).schedule[rows.elapsed.astype(int), 1] * rows["count"] * rows.fund * in_force
+        )
+        return (1 - stress.mass_lapse) * kept + stress.mass_lapse * charges
 
     def volumes(self, pairs: int, seed: int) -> Volumes:
         """The best estimate is the funds less their future profits. The expenses are those of the coming year."""
         policies, ledger = self.policies, self.sample_ledger(seed)
         lives = policies["count"] * (policies.elapsed >= 0)
         provisions = lives * policies.fund - self.net_assets(NO_STRESS, pairs, seed)
-        on_death = lives * np.maximum(policies.fund, policies.guarantee)
+        on_death = lives * np.maximum(policies.fund, policies.guarantee * self._rows.guarantee_on_death)
         return Volumes(
             remaining(np.r_[lives @ policies.fund, ledger.reserve[:-1]]),
             unit_linked=provisions.sum(),
@@ -183,8 +205,28 @@ class Portfolio:
         return ledger(*self._projection(np.zeros((1, len(self.laws))), seed, 0, weighted=False))
 
     @cached_property
-    def _rows(self) -> Array:
-        return np.ascontiguousarray(self.policies[list(COLUMNS)], dtype=float)
+    def _rows(self) -> np.recarray:
+        return as_records(self.policies)
+
+    def _basis(self, stress: Stress) -> Basis:
+        schedules = replace(
+            self.schedules, lapse_rates=tuple(stress.lapse_rate(np.array(self.schedules.lapse_rates)))
+        )
+        *response, proportional = astuple(self.dynamic_lapses)
+        table = schedules.table(int(self._rows.term.max()))
+        slope, floor, cap = map(float, response)
+        return Basis(
+            np.ascontiguousarray(self.qx, float),
+            table,
+            float(self.expense_inflation),
+            slope,
+            floor,
+            cap,
+            bool(proportional),
+        )
+
+    def _rate_laws(self, measure: Literal["P", "forward"]) -> RateLaws:
+        return self.market.rate_laws(measure) if isinstance(self.market, GarchMarket) else RateLaws(None)
 
     @cached_property
     def _span(self) -> int:
@@ -204,11 +246,9 @@ class Portfolio:
 
     @cached_property
     def _real_world(self) -> dict[str, _Quantiles]:
-        market = self.market
-        excess = (market.equity_drift - math.log1p(self.one_year_rate)) / DAYS_PER_YEAR
-        rates, laws = market.rate_laws("P"), dict[str, Any](self.laws)
+        rates, laws = self._rate_laws("P"), dict[str, Any](self.laws)
         if "s5" in laws:
-            laws["s5"] = laws["s5"] or self._equity_shock(market.equity, excess)
+            laws["s5"] = laws["s5"] or self._equity_shock("P")
         if "s4" in laws and (rates.joint or not laws["s4"]):
             laws["s4"] = partial(quantiles_at, rates.short)
         if "s1" in laws and rates.long:
@@ -217,17 +257,17 @@ class Portfolio:
 
     @cached_property
     def _pricing(self) -> dict[str, _Quantiles]:
-        market, laws = self.market, dict(self._real_world)
-        rates = market.rate_laws("forward")
+        laws = dict(self._real_world)
+        rates = self._rate_laws("forward")
         for name, law in (("s1", rates.long), ("s4", rates.short)):
             if name in laws and law:
                 laws[name] = partial(quantiles_at, law)
         if "s5" in laws:
-            laws["s5"] = self._equity_shock(market.equity.risk_neutral(), 0.0)
+            laws["s5"] = self._equity_shock("forward")
         return laws
 
-    def _equity_shock(self, model: HestonNandi, mu: float) -> _Quantiles:
-        log_return = model.return_law(DAYS_PER_YEAR, mu, self.market.equity.stationary_variance)
+    def _equity_shock(self, measure: Literal["P", "forward"]) -> _Quantiles:
+        log_return = self.market.equity_growth(measure)
         return lambda scores: np.expm1(log_return(scores))
 
     def _random_scores(self, count: int, seed: int) -> Array:
@@ -247,30 +287,53 @@ class Portfolio:
 
     def _projection(
         self, points: Array, seed: int, first: int, stress: Stress = NO_STRESS, weighted: bool = True
-    ) -> tuple[Array, Array, Years, float, DynamicLapses]:
+    ) -> tuple[np.recarray, Basis, Years]:
         """What the cash flows take, with the first path of every pair ahead of all the second ones."""
-        count, growth = len(points), (1 + self.one_year_rate) * np.exp(stress.rate_shifts(1)[0])
-        s = self._by_name(points)
-        paths = self.market.after_shocks(
-            s["s1"],
-            s["s4"],
-            self._span - 1,
-            stream(seed, "market"),
-            guarantee_years=self._guarantee_years if weighted else 0.0,
-            first=first,
-            volatility_scale=1 + s["s2"] / 2,
+        count, shifts, s = len(points), stress.rate_shifts(self._span), self._by_name(points)
+        growth = (1 + self.one_year_rate) * np.exp(shifts[0])
+        paths = stress.shifted(self._later_paths(s, self._span - 1, seed, first, weighted), 1)
+        cash, equity, bonds, discount, mortality, lapses, expenses = years = np.empty(
+            (7, self._span, 2, count)
         )
-        paths = stress.shifted(paths, 1)
-        cash, equity, discount, mortality, lapses, expenses = years = np.empty((6, self._span, 2, count))
-        cash[0], cash[1:] = growth - 1, np.expm1(paths.rate_integral)
-        equity[0], equity[1:] = growth * (1 + s["s5"]) - 1, np.expm1(paths.log_return)
-        discount[0], discount[1:] = 1, paths.discount
+        later = slice(self._span - 1)
+        cash[0], cash[1:] = growth - 1, np.expm1(paths.rate_integral[later])
+        equity[0], equity[1:] = growth * (1 + s["s5"]) - 1, np.expm1(paths.log_return[later])
+        bonds[:] = cash
+        if paths.log_bonds is not None:
+            bought, sold = paths.log_bonds[:, : self._span]
+            bonds[0], bonds[1:] = sold[0] - self._log_bond_today, sold[1:] - bought[:-1]
+            bonds[:] = np.expm1(bonds + shifts[:, None, None])
+        discount[0], discount[1:] = 1, paths.discount[later]
         lapses[:2], lapses[2:] = 1 + s["s3"], 1 + s["s3"] / 2
         mortality[:] = (1 + s["s6"]) * (1 + stress.mortality)
         level = stress.expense_level(np.arange(self._span), self.expense_inflation)
         expenses[:] = (1 + s["s7"]) * level[:, None, None]
-        shared = Years(*years.reshape(6, self._span, -1))
-        return self._rows, self.qx, shared, self.expense_inflation, self.dynamic_lapses
+        return self._rows, self._basis(stress), Years(*years.reshape(7, self._span, -1))
+
+    def _later_paths(
+        self, s: Mapping[str, Array], years: int, seed: int, first: int, weighted: bool
+    ) -> Paths:
+        """From time 1. In the flat market, bonds earn what cash earns."""
+        seed, options = stream(seed, "market"), dict[str, Any](first=first, volatility_scale=1 + s["s2"] / 2)
+        if not isinstance(self.market, GarchMarket):
+            return self.market.simulate("Q", len(s["s2"]), years, seed, **options)
+        if self.bond_duration is not None:
+            # One year more, so that the last price of a bond knows of that day's move in long rates.
+            years, options["bond_maturities"] = years + 1, (self.bond_duration, self.bond_duration - 1)
+        aim = self._guarantee_years if weighted else 0.0
+        return self.market.after_shocks(s["s1"], s["s4"], years, seed, None, aim, **options)
+
+    @cached_property
+    def _log_bond_today(self) -> float:
+        """ln(P(0, 1) E[P(1, D)]) over the pricing scenarios.
+
+        That is the market's own ln P(0, D), unless the shocks to rates are assumed or left out. Bonds are then
+        still worth today what they will be in a year, discounted.
+        """
+        points, discounts = self.pricing_scenarios_at(sobol_scores(4096, np.ones(len(self.laws)), 0)[0])
+        prices = self._later_paths(self._by_name(points), 0, 0, 0, weighted=False).log_bonds
+        assert prices is not None
+        return float(np.log(np.mean(discounts * np.exp(prices[1, 0]))))
 
     def _pair_values(self, points: Array, seed: int, first: int) -> Array:
         with np.errstate(all="ignore"):  # average_pairs refuses a value that overflowed
@@ -311,6 +374,13 @@ def check_model_points(policies: pd.DataFrame, qx: Array) -> None:
         raise InputError(
             f"Model point {policies.index[sound.argmin()]} needs a number in every column, whole years, "
             "and elapsed from -1 to less than the term."
+        )
+    if (
+        excess := policies.equity_weight + policies.get("bond_weight", OPTIONAL["bond_weight"]) > 1 + 1e-9
+    ).any():
+        raise InputError(
+            f"The model point in line {excess.idxmax()} has more than its whole fund in equity and bonds. "
+            "Lower its equity_weight or bond_weight."
         )
     youngest, oldest = age + (elapsed < 0), age + term - elapsed - 1
     unknown = np.isnan(np.pad(qx, ((0, 0), (1, oldest.max() + 1)), constant_values=np.nan)).cumsum(axis=1)

@@ -21,6 +21,8 @@ from scrlab.proxies.proxy import Proxy
 from scrlab.proxies.regression import Step, check_sample, check_size, finish_proxy, normal_equations
 from scrlab.proxies.smoothing import PenalisedFit, minimise_gcv
 
+_RIDGE = 1e-10  # of each coefficient's own weight in the data
+
 
 @dataclass(frozen=True)
 class GamFit:
@@ -84,17 +86,14 @@ def fit_terms(
 ) -> tuple[tuple[Term, ...], PenalisedFit]:
     """An intercept and the terms from a `term_builder`, and their fit at the smoothing that minimises GCV.
 
-    Terms that may be `collinear` are not refused for it: a faint ridge then shares their effect among them.
+    Terms that may be `collinear` are not refused for it: a faint ridge then shares their effect among them, and keeps
+    rounding from swamping the search where the smoothing nears 0.
     """
     terms, penalties = zip((INTERCEPT, np.empty((1, 0))), *built, strict=True)
     normal = normal_equations(terms, points, values, weights)
-    try:
-        return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before)
-    except InputError:
-        if not collinear:
-            raise
-    ridged = replace(normal, xtx=normal.xtx + 1e-9 * np.diag(normal.xtx.diagonal() + 1e-300))
-    return terms, minimise_gcv(ridged, linalg.block_diag(*penalties), before)
+    if collinear:
+        normal = replace(normal, xtx=normal.xtx + _RIDGE * np.diag(normal.xtx.diagonal() + 1e-300))
+    return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before)
 
 
 def term_builder(points: Array, factors: Sequence[str]) -> Callable[[TermSpec], tuple[Term, Array]]:

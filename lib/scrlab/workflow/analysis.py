@@ -123,15 +123,15 @@ def _analyse(title: str, params: Params, product: Any = None) -> Result:
             capital = method.capital(projection, validation.choice)
             doubts += method.doubts(capital.risk)
             causes, sensitivities = method.explain(capital), method.sensitivities(capital, evidence, market)
-            alone, formula = method.single_factors(capital), method.standard_formula()
+            alone, regimes = method.single_factors(capital), method.standard_formula()
             summary += [
                 capital.record,
                 causes.record,
                 sensitivities.record if sensitivities else {},
                 alone.record,
             ]
-            summary.append(method.comparison_record(formula, method.nested()))
-        findings = Findings(backtests, capital, causes, sensitivities, alone, formula)
+            summary.append(method.comparison_record(regimes, method.nested()))
+        findings = Findings(backtests, capital, causes, sensitivities, alone, regimes)
 
     fitted = Fitted(product.factors, projection, validation)
     return Result(title, params, json.loads(as_json(summary_of(params, log.records))), fitted, findings)

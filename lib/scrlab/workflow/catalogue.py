@@ -64,6 +64,10 @@ class Entry:
     build: Callable[..., Any] | None = None  # (params, market): the product
     factor_names: Callable[..., tuple[str, ...]] = lambda params: ()
     rate_models: tuple[str, ...] = ()  # the first is its default. None means CIR, or any that a study lends
+    also_rate_models: tuple[str, ...] = ()
+    sources: Callable[..., Mapping[str, str]] | None = (
+        None  # (params): what it reads from each of the user's files
+    )
     has_scenarios: Callable[..., bool] = lambda params: True  # with none, a run ends with its proxies
     has_market: Callable[..., bool] = lambda params: True
     moves_long_rate: Callable[..., bool] = lambda params: (
@@ -95,4 +99,5 @@ def lent_rate_models() -> dict[str, RateModel]:
 
 def rate_models(contract: str) -> tuple[str, ...]:
     """Those under which a contract can be valued. The first is its default."""
-    return entry(contract).rate_models or ("cir", *lent_rate_models())
+    found = entry(contract)
+    return (*(found.rate_models or ("cir", *lent_rate_models())), *found.also_rate_models)

@@ -1,5 +1,6 @@
 """The parameters of each contract. params/default.yaml holds their defaults and says what they mean."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -7,10 +8,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from scrlab.compute import Array
-from scrlab.products import Portfolio
+from scrlab.inputs import DateOrder, PolicyReading
+from scrlab.products import Portfolio, Schedules
 from scrlab.sampling import Law
 from scrlab.sampling.joint import MAX_FACTORS
-from scrlab.workflow.sections import FileParams, Section, Share, within
+from scrlab.workflow.sections import Day, FileParams, Section, Share, within
 
 
 def _names(value: Any) -> Any:
@@ -49,12 +51,43 @@ class LapseParams(Section):
     slope: Annotated[float, within(0, 100)]
     floor: Share
     cap: Annotated[float, within(1, 100)]
+    proportional: bool = False
+
+
+def _by_year(value: Any) -> Any:
+    """A list, one number, or none."""
+    return value if isinstance(value, list | tuple) else [value] * (value is not None)
+
+
+ByYear = Annotated[tuple[Share, ...], BeforeValidator(_by_year), Field(max_length=121)]
 
 
 class PortfolioParams(FileParams):
     expense_inflation: Annotated[float, within(-0.1, 0.2)]
     gompertz_makeham: MakehamParams
     dynamic_lapses: LapseParams
+    columns: dict[str, str | None] = Field(default_factory=dict)
+    male: Annotated[str, BeforeValidator(str)] | None = None
+    premiums: Literal["auto", "single", "regular", "instalments"] = "auto"
+    valuation_date: Day | None = None
+    date_order: DateOrder = "auto"
+    term: Annotated[int, within(1, 120, whole=True)] | None = None
+    guarantee_on: Literal["both", "death", "maturity", "none"] = "both"
+    fixed_guarantee: bool | None = None
+    lapse_rates: ByYear = ()
+    surrender_charges: ByYear = ()
+    commission: ByYear = ()
+    fund_commission: ByYear = ()
+    bond_duration: Annotated[float, within(1, 50)] | None = None
+    bond_weight: Share | None = None
+
+    @property
+    def reading(self) -> PolicyReading:
+        return PolicyReading(**{each.name: getattr(self, each.name) for each in fields(PolicyReading)})
+
+    @property
+    def schedules(self) -> Schedules:
+        return Schedules(self.lapse_rates, self.surrender_charges, self.commission, self.fund_commission)
 
 
 class LawParams(Section):

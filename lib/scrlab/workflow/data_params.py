@@ -1,11 +1,12 @@
 """The keys under `data`: the user's files, and how each is read."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from scrlab.inputs import DateOrder, LifeUnit, RateUnit
+from scrlab.inputs import DateOrder, LifeUnit, RateUnit, Source
 from scrlab.inputs.yields import MAX_MATURITIES, MIN_MATURITIES, YieldHistory, load_yields
 from scrlab.workflow.sections import Day, FileParams, Section, within
 
@@ -51,6 +52,11 @@ class CurveFileParams(FileParams):
 class LifeTableParams(FileParams):
     column: str | None
     unit: LifeUnit
+    year: Annotated[int, within(1600, 2199, whole=True)] | None = None
+
+    @property
+    def source(self) -> Source:
+        return replace(super().source, end=date(self.year, 12, 31) if self.year else None)
 
 
 class YieldParams(RateSeriesParams):

@@ -72,6 +72,7 @@ def read_external(params: Params) -> ExternalData:
     )
     if count < (least := 10 * (len(names) + 1)):
         raise InputError(f"{lead} has {count} points, and these factors need {least} or more.")
+    _check_twins(lead.files[0], points, names)
     if given.scenarios:
         if len(world) < (least := fewest_scenarios(params.confidence)):
             raise InputError(
@@ -104,7 +105,8 @@ def _no_scenarios(params: Params, fitting: PointSet) -> pd.DataFrame:
     elif given.target is None:
         raise InputError(
             f"With no external.scenarios, {fitting} does not show which column holds the values. "
-            f"Set external.target to one of {', '.join(frame.columns[:30])}."
+            f"Set external.target to one of {', '.join(frame.columns[:30])}. If the values are missing there, list "
+            "their file too, as in external.fitting: [inputs.csv, results.csv]."
         )
     _check_count(fitting.files[0], frame)
     return frame[:0]
@@ -236,12 +238,15 @@ def _columns(frame: pd.DataFrame, path: Path | PointSet, names: Collection[str])
 
 def _target(params: Params, points: PointSet, factors: Sequence[str]) -> str:
     path, fitting, given = str(points), points.frame, params.external.target
-    found = [name for name in fitting if heading(name) == heading(given)] if given else []
-    if (
-        len(found := found if given else list(_others(fitting, [*factors, params.external.std_error or ""])))
-        == 1
-    ):
+    found = [name for name in fitting if heading(name) == heading(given or "")]
+    rest = list(_others(fitting, [*factors, params.external.std_error or ""]))
+    if len(found := found if given else rest) == 1:
         return str(found[0])
+    if not rest:
+        raise InputError(
+            f"{path} has only the risk factors, and the values are missing. If they are in another file, list both, "
+            "as in external.fitting: [inputs.csv, results.csv]."
+        )
     problem = (
         f"has no column of numbers called {given}" if given else "does not show which column holds the values"
     )
@@ -268,6 +273,15 @@ def _check_rest(path: Path, rest: pd.DataFrame, points: Array) -> None:
             "are taken for other results and left out. external.factors settles which columns are factors, and "
             "external.std_error which holds standard errors."
         )
+
+
+def _check_twins(path: Path, points: Array, names: Sequence[str]) -> None:
+    if len(names) > 1 and np.ptp(points, axis=0).all():
+        for first, second in np.argwhere(np.triu(np.abs(np.corrcoef(points.T)), 1) > 1 - 1e-6):
+            raise InputError(
+                f"In {path}, {names[first]} and {names[second]} are one factor twice, so their effects cannot be told "
+                "apart. List the factors in external.factors, with only one of the two."
+            )
 
 
 def _check_ranges(path: Path, points: Array, world: pd.DataFrame) -> None:

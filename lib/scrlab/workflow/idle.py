@@ -61,7 +61,7 @@ def _rules(params: Params) -> Iterator[Idle]:
 def _file_rules(params: Params) -> Iterator[Idle]:
     for name, file in params.data:
         if not file.file:
-            how = keys_under(f"data.{name}", "date_order unit quotes compounding")
+            how = keys_under(f"data.{name}", "date_order unit quotes compounding year")
             yield Idle(f"data.{name}.file is not set", how)
 
 
@@ -89,6 +89,9 @@ def _method_rules(params: Params) -> Iterator[Idle]:
     parts = {"proxies.te": proxies.te} | {
         name: getattr(params, name) for name in ("nested", "standard_formula", "sensitivities")
     }
+    kept = (
+        ("enabled", "regime") if params.has_market else ("enabled",)
+    )  # the regime also extrapolates the curve
     for name, part in parts.items():
         if not part.enabled:
-            yield Idle(f"{name}.enabled is false", [f"{name}.{key}" for key, _ in part if key != "enabled"])
+            yield Idle(f"{name}.enabled is false", [f"{name}.{key}" for key, _ in part if key not in kept])

@@ -2,11 +2,9 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
 from scrlab.errors import InputError
@@ -15,42 +13,16 @@ from scrlab.workflow.catalogue import STUDIES
 from scrlab.workflow.params import FORMAT_VERSION, Params
 from scrlab.workflow.precedence import fill_nulls
 from scrlab.workflow.workspace import BUNDLE, presets
+from scrlab.workflow.yaml_text import parse_yaml
 
 Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
 _PATHS = (".file", "external.fitting", "external.scenarios", "external.validation", "external.answers")
-OPEN_GROUPS = ("own.terms", "own.spreads", "external.distributions")  # whose keys the user names
-
-
-class _Loader(yaml.SafeLoader):
-    """YAML in which every scalar but null stays text, for the schema to read.
-
-    YAML 1.1 would take 1e-3 for text, 010 for eight, and a column called NO for false.
-    """
-
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
-        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith(":null")]
-        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
-    }
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in keys[:index]:
-                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
-        return super().construct_mapping(node, deep)
-
-
-@lru_cache(maxsize=32)  # a sweep reads the same files for each case. Callers must not change the result
-def _parse(text: str, origin: str) -> Any:
-    try:
-        # Text pasted from a web page has no-break spaces, which YAML would take for part of a key.
-        return yaml.load(text.replace("\xa0", " "), _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        cure = "Indent with spaces, give each key once, and put a Windows path in 'single quotes'."
-        raise InputError(f"{origin}{line}: {error.problem}. {cure}") from None
-    except yaml.YAMLError as error:
-        raise InputError(f"{origin} is not YAML: {str(error).splitlines()[0]}. Save it as UTF-8.") from None
+OPEN_GROUPS = (
+    "own.terms",
+    "own.spreads",
+    "external.distributions",
+    "portfolio.columns",
+)  # whose keys the user names
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -61,7 +33,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set {setting}: write KEY=VALUE, as in --set product.lapse_rate=0.04.")
         structured = value in ("", "null") or (value.startswith("[") and value.endswith("]"))
-        overrides[key] = _parse(value, f"--set {key}") if structured else value
+        overrides[key] = parse_yaml(value, f"--set {key}") if structured else value
     return overrides
 
 
@@ -100,7 +72,7 @@ def locate(name: str | Path, folder: Path) -> Path:
 
 def read_tree(path: Path, kind: str) -> dict[Any, Any]:
     """A YAML file's keys. `kind` completes the sentence "It is not ..."."""
-    tree = _parse(read_text(path), str(path))
+    tree = parse_yaml(read_text(path), str(path))
     if not isinstance(tree, dict):
         raise InputError(f"{path} {'sets nothing, so it ' * (tree is None)}is not {kind}.")
     if str(version := tree.get("format_version")).isdecimal() and int(str(version)) > FORMAT_VERSION:
@@ -113,6 +85,10 @@ def file_layers(path: Path, seen: tuple[Path, ...] = ()) -> Iterator[Layer]:
     if path.suffix.lower() == ".py":
         yield str(path), path.parent, {"own.file": path.name}
         return
+    if len(seen) > 50:
+        raise InputError(
+            f"{seen[0]} has a chain of more than 50 bases, which is the limit. Merge some of them."
+        )
     if path.resolve() in seen:
         raise InputError(f"{path} is its own base. Remove or change its key base.")
     tree = read_tree(path, "a parameter file. It needs lines such as 'seed: 7'")
@@ -152,7 +128,7 @@ def _defaults() -> dict[str, Any]:
     """default.yaml, and from each study's preset the keys that default.yaml does not have."""
     values: dict[str, Any] = {}
     for name in ("default", *STUDIES):
-        for key, value in flatten(_parse(read_text(BUNDLE / "params" / f"{name}.yaml"), f"{name}.yaml")):
+        for key, value in flatten(parse_yaml(read_text(BUNDLE / "params" / f"{name}.yaml"), f"{name}.yaml")):
             values.setdefault(key, value)
     values.pop("base", None)
     return values
@@ -168,7 +144,7 @@ def _shipped(origin: str) -> dict[str, Any]:
         or path.resolve() not in (original, presets()[path.stem].resolve())
     ):
         return {}
-    return dict(flatten(_parse(read_text(original), original.name)))
+    return dict(flatten(parse_yaml(read_text(original), original.name)))
 
 
 def open_group(key: str) -> str | None:

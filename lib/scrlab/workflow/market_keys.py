@@ -36,6 +36,12 @@ def idle_rate_keys(params: Params) -> Iterator[Idle]:
                 "data.yields.file is not set", keys_under("data.yields", f"maturities days_per_year {window}")
             )
         has_curve = bool(data.curve.file) or (market.r0 is None and not data.rates.file)
+    if params.curve_settings.method == "eiopa_2027":
+        yield Idle("The curve is extrapolated by the rules of 2027", ["market.curve.convergence"])
+    elif market.curve.method or not (
+        params.standard_formula.enabled and params.standard_formula.both_regimes
+    ):
+        yield Idle("The curve is extrapolated by Smith-Wilson", ["market.curve.llfr_weights"])
     if not has_curve:
         yield Idle("No curve is read", ["market.curve"])
         if data.rates.file or data.yields.file or market.rate_model != "cir":

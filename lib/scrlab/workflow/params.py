@@ -52,6 +52,19 @@ class CurveParams(Section):
     last_liquid: Annotated[float, within(0.25, 150)] | None
     convergence: Annotated[float, within(1, 150)] | None
     alpha: Annotated[float, within(0.001, 2)] | None
+    method: Literal["smith_wilson", "eiopa_2027"] | None = None
+    llfr_weights: Annotated[
+        tuple[tuple[Annotated[float, within(0.25, 150)], Share], ...],
+        BeforeValidator(lambda value: value or ()),
+    ] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(dict(self.llfr_weights)) < len(self.llfr_weights):
+            raise ValueError("llfr_weights names a maturity twice; keep each once")
+        if self.llfr_weights and abs((total := sum(w for _, w in self.llfr_weights)) - 1) > 1e-3:
+            raise ValueError(f"llfr_weights add up to {total:g}, but must add up to 1")
+        return self
 
 
 class CirParams(Section):
@@ -208,6 +221,7 @@ class FormulaParams(Section):
     previous_premiums: Amount | None
     euro_per_unit: Annotated[float, within(1e-6, 1e12)] | None
     given: GivenParams
+    both_regimes: bool = True
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -283,6 +297,14 @@ class Params(Section):
     def moves_long_rate(self) -> bool:
         """Whether s1 is a move of the 20-year rate of the size market.long_rate_sd, and no shock to CIR's b."""
         return self.market.rate_model == "cir" and self.entry.moves_long_rate(self)
+
+    @property
+    def curve_settings(self) -> CurveParams:
+        """market.curve, with the regime's method of extrapolation unless it names its own."""
+        given = self.market.curve
+        return given.model_copy(
+            update={"method": given.method or REGIMES[self.standard_formula.regime].extrapolation}
+        )
 
     @property
     def stages(self) -> tuple[str, ...]:

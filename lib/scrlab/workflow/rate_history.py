@@ -101,7 +101,8 @@ def _bundled(params: Params) -> RateHistory:
     yields = data.yields.model_copy(update=window).load()
     if params.market.r0 is None:
         quoted = read_curve(replace(data.curve.source, end=today))
-        curve = extrapolate(quoted, params.market.curve, "The bundled curve")
+        quoted = replace(quoted, last_liquid=float(quoted.maturities[-1]))  # Treasuries trade at all of them
+        curve = extrapolate(quoted, params.curve_settings, "The bundled curve")
     return RateHistory(short, long_rate(yields), curve)
 
 
@@ -162,4 +163,4 @@ def _last_curve(yields: YieldHistory, params: Params) -> CurveFit:
         description,
         day,
     )
-    return extrapolate(quoted, params.market.curve, "data.yields")
+    return extrapolate(quoted, params.curve_settings, "data.yields")

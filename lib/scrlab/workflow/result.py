@@ -7,7 +7,6 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-from scrlab.capital import StandardFormula
 from scrlab.capital.market_backtest import Backtest
 from scrlab.errors import InputError
 from scrlab.money import money_format
@@ -19,7 +18,7 @@ from scrlab.workflow.run.display import table_html
 from scrlab.workflow.run.folder import Folder
 from scrlab.workflow.sensitivities import Sensitivities
 from scrlab.workflow.solvency import NO_SCR, solvency_words
-from scrlab.workflow.standard_formula import scope_of
+from scrlab.workflow.standard_formula import Regimes, scope_of
 from scrlab.workflow.summary import as_text, result_rows
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ class Findings:
     causes: Causes
     sensitivities: Sensitivities | None
     alone: SingleFactors
-    formula: StandardFormula | None
+    regimes: Regimes | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +115,7 @@ class Result:
     def plot(self, name: str = "loss") -> "Figure":
         """A matplotlib figure: "loss", "explanation", "aggregation", "validation", "profiles" or "tornado".
 
-        A contract with a market also has "backtest", and one with stresses "three_answers" and "waterfall".
+        A contract with a market also has "backtest", and one with stresses "curves", "three_answers" and "waterfall".
         """
         drawings = self._drawings()
         if name not in drawings:
@@ -177,7 +176,9 @@ class Result:
             drawings["tornado"] = lambda: plots.tornado_figure(bars.table, scr, bars.calibration_range, unit)
         if found.backtests:
             drawings["backtest"] = lambda: plots.backtest_figure(found.backtests)
-        if formula := found.formula:
+        if regimes := found.regimes:
+            formula = regimes.formula
+            drawings["curves"] = lambda: plots.stressed_curves_figure(regimes.formulas)
             drawings["waterfall"] = lambda: plots.waterfall_figure(formula.steps, unit)
             drawings["three_answers"] = lambda: plots.answers_figure(
                 formula, alone.aggregation.scr, scr, unit
@@ -230,11 +231,17 @@ class Result:
                 *figures("backtest"),
             ]
         chapters["Validation"] = validation
-        if formula := found.formula:
-            stresses = table_html(formula.stress_table, money)
+        if regimes := found.regimes:
+            stresses = table_html(regimes.formula.stress_table, money)
             chapters["The standard formula"] = [
                 stresses,
                 *figures("waterfall", "three_answers"),
-                words(scope_of(formula)),
+                words(scope_of(regimes.formula)),
+                *figures("curves"),
+                *(
+                    [table_html(regimes.table, money), words(regimes.description)]
+                    if regimes.description
+                    else []
+                ),
             ]
         return chapters

@@ -142,6 +142,12 @@ def result_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
         rows.append(
             ("Standard formula", formula["scr"], remark + f"; solvency ratio {ratio or 0:.0%}" * bool(ratio))
         )
+        for name, other in formula.get("regimes", {}).items():
+            if name != formula["regime"]:
+                ratio = other["solvency_ratio"]
+                rows.append(
+                    (f"  in regime {name}", other["scr"], f"solvency ratio {ratio:.0%}" if ratio else "")
+                )
     return [
         (label, amount if isinstance(amount, str) else format(amount, money), remark)
         for label, amount, remark in rows

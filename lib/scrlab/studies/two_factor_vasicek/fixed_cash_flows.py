@@ -66,6 +66,9 @@ def cash_flow_scr(
 def shock_losses(model: TwoFactorVasicek, maturities: ArrayLike, regime: Regime) -> tuple[Array, Array]:
     """The share of a zero-coupon bond's price that is lost when the model's curve of today is shocked up, and down."""
     years = np.asarray(maturities, dtype=float)
-    annual = np.expm1(model.zero_rate(np.where(years > 0, years, 1)))  # no rate moves a payment due now
-    up, down = (shock(years, annual) for shock in (regime.rates_up, regime.rates_down))
+    later = np.where(years > 0, years, 1)  # no rate moves a payment due now
+    annual, (up, down) = (
+        np.expm1(model.zero_rate(later)),
+        regime.stressed_rates(model.bond_price, None, later),
+    )
     return 1 - ((1 + annual) / (1 + up)) ** years, 1 - ((1 + annual) / (1 + down)) ** years

@@ -8,6 +8,7 @@ the change in the 20-year yield that does not come with it. In the real world th
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal
@@ -18,7 +19,7 @@ from scipy import stats
 
 from scrlab.compute import Array
 from scrlab.errors import InputError
-from scrlab.models.curve import SmithWilson
+from scrlab.models.curve import Curve
 from scrlab.models.garch_market import LONG_MATURITY, POINT, GarchMarket, RateLaws
 from scrlab.models.hn_garch import HestonNandi
 from scrlab.models.market_model import DAYS_PER_YEAR, Paths, check_measure
@@ -35,7 +36,7 @@ class TwoFactorMarket(GarchMarket):
     equity: HestonNandi
     equity_drift: float
     correlation: float
-    curve: SmithWilson | None = None
+    curve: Curve | None = None
 
     def __post_init__(self) -> None:
         self._check_equity()
@@ -115,6 +116,7 @@ class TwoFactorMarket(GarchMarket):
         start_rate: float | Array | None = None,
         volatility_scale: float | Array = 1.0,
         drift: float | Array | None = None,
+        bond_maturities: Sequence[float] = (),
     ) -> Paths:
         """As `Market.simulate`, but `start_rate` and the paths' `last_rate` hold (x1, x2) along a last axis."""
         check_measure(measure)
@@ -127,11 +129,20 @@ class TwoFactorMarket(GarchMarket):
 
         speeds, levels = np.array([rates.k1, rates.k2]), np.array([rates.theta1, rates.theta2])
         gaps = np.full((2, pairs, 2), rates.state if start_rate is None else start_rate) - levels
+        states = np.repeat((levels + gaps)[None], periods + 1, axis=0)
         for j, speed in enumerate(speeds):
             for period in range(periods):
                 integral[period] += levels[j] * dt - gaps[..., j] * math.expm1(-speed * dt) / speed
                 gaps[..., j] = gaps[..., j] * math.exp(-speed * dt) + closing[j][period]
-        return self._paths(measure, integral, sums, levels + gaps, start_year, dt, volatility_scale, drift)
+                states[period + 1, ..., j] = levels[j] + gaps[..., j]
+        paths = self._paths(measure, integral, sums, states[-1], start_year, dt, volatility_scale, drift)
+        if not bond_maturities:
+            return paths
+        moved, today = states - self.rates.state, self.rates.log_bond_price
+        logs = np.array(
+            [today(years) - moved @ np.ravel(self.rates.durations(years)) for years in bond_maturities]
+        )
+        return self._with_bonds(paths, logs, bond_maturities, start_year + dt * np.arange(periods + 1))
 
 
 def _step_root(rates: TwoFactorVasicek, dt: float) -> Array:

@@ -21,7 +21,6 @@ from scrlab.capital import (
     NestedScr,
     Risk,
     Scenarios,
-    StandardFormula,
     Valuations,
     aggregate,
     boundary_points,
@@ -58,7 +57,8 @@ from scrlab.workflow.methods.results import (
 )
 from scrlab.workflow.params import Params
 from scrlab.workflow.sensitivities import Sensitivities, measure_sensitivities
-from scrlab.workflow.standard_formula import standard_formula_of
+from scrlab.workflow.sources import contract_sources
+from scrlab.workflow.standard_formula import Regimes, regimes_of
 
 AC0_IS_THE_MEAN = "so AC0 is the discounted mean of own funds in a year, and the mean loss is 0."
 
@@ -179,6 +179,7 @@ class Method(ABC):
             "ac0_std_error": projection.ac0_std_error,
             "pairs_used": self.pairs_used(projection.valued),
             "fitting_points": len(projection.valued),
+            "sources": contract_sources(self.params),
         }
 
     # The proxies
@@ -346,10 +347,10 @@ class Method(ABC):
         found = measure_sensitivities(self.params, self.product, evidence, proxy, scr, market)
         return found if found.scrs else None
 
-    def standard_formula(self) -> StandardFormula | None:
+    def standard_formula(self) -> Regimes | None:
         if not (offers(self.product, "stresses") and self.params.standard_formula.enabled):
             return None
-        return standard_formula_of(self.product, self.params)
+        return regimes_of(self.product, self.params)
 
     def nested(self) -> NestedScr | None:
         """The SCR with no proxy at all."""
@@ -358,7 +359,7 @@ class Method(ABC):
         given, seed = self.params.nested, self.seed("nested")
         return nested_scr(self.product, given.scenarios, given.pairs, seed, self.params.confidence)
 
-    def comparison_record(self, formula: StandardFormula | None, nested: NestedScr | None) -> dict[str, Any]:
+    def comparison_record(self, regimes: Regimes | None, nested: NestedScr | None) -> dict[str, Any]:
         """What summary.json says of those two."""
         record: dict[str, Any] = {}
         if nested:
@@ -369,6 +370,6 @@ class Method(ABC):
                 "high": high,
                 "pairs_used": nested.pairs_used,
             }
-        if formula:
-            record["standard_formula"] = formula.record | {"regime": self.params.standard_formula.regime}
+        if regimes:
+            record["standard_formula"] = regimes.record
         return record

@@ -108,7 +108,7 @@ class FromFiles(Method):
     def _judge(
         self, projection: Projection, proxies: Mapping[str, Proxy], deciding: Checkpoints
     ) -> Validation:
-        sets, held_out = given_sets(deciding), {}
+        sets, held_out = given_sets(deciding), dict[str, float]()
         if sets:
             # A geometric mean, so that each set has the same say, however large its errors are.
             errors = {

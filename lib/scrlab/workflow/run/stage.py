@@ -157,8 +157,12 @@ class Stage:
 
     def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
         """Show a table with numbers in the format `spec`, or that of their column; keep it in full for tables/."""
-        self._files[f"tables/{self._prefix}{name}.csv"] = display.to_csv(frame).encode()
+        self.keep(name, frame)
         display.show_table(frame, spec, columns)
+
+    def keep(self, name: str, frame: pd.DataFrame) -> None:
+        """Keep a table for tables/ that is too long to show."""
+        self._files[f"tables/{self._prefix}{name}.csv"] = display.to_csv(frame).encode()
 
     def figure(self, name: str, figure: "Figure") -> None:
         """Show a figure, and keep it for figures/."""
