@@ -25,6 +25,7 @@ dependencies:
   - pydantic>=2.9
   - pyyaml>=6
   - scipy>=1.15,<1.17  # the upper bound is pyGAM's
+  - seaborn>=0.13
   - statsmodels>=0.14.4
   - threadpoolctl>=3.5
   - tqdm>=4.66

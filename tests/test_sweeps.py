@@ -251,10 +251,10 @@ def test_figures_put_each_scr_at_its_own_keys():
     axes = plots.sweep_heat_figure(table, "x", "y").axes[0]
     assert [label.get_text() for label in (*axes.get_xticklabels(), *axes.get_yticklabels())] == list("12ba")
     assert {text.get_position(): text.get_text() for text in axes.texts} == {
-        (0, 0): "10\n± 1",
-        (1, 0): "20\n± 1",
-        (0, 1): "failed",
-        (1, 1): "40\n± 1",
+        (0.5, 0.5): "10\n± 1",
+        (1.5, 0.5): "20\n± 1",
+        (0.5, 1.5): "failed",
+        (1.5, 1.5): "40\n± 1",
     }
     assert plots.sweep_lines_figure(table, "x", "y").axes[0].lines[0].get_xydata().tolist() == [
         [1, 10],

@@ -239,6 +239,23 @@ def inspect(
 
 
 @app.command()
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="RUN_A", help="The folder of a finished run.")],
+    second: Annotated[Path, typer.Argument(metavar="RUN_B", help="Another.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PAGE", help="Also write a page that walks from one SCR to the other."),
+    ] = None,
+) -> None:
+    """Show the parameters, input files and figures that differ between two runs."""
+    from scrlab.workflow.comparison import Comparison, StoredRun, write_walk
+
+    print(comparison := Comparison(StoredRun.read(first), StoredRun.read(second)))
+    if out:
+        print(f"Page: {write_walk(comparison, out)}")
+
+
+@app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder to work in.")]) -> None:
     """Copy the notebooks and presets into a folder, for editing. Run in that folder, scrlab uses them."""
     from scrlab.workflow.workspace import init_workspace

@@ -9,6 +9,10 @@ from typing import Any, Self
 class InputError(ValueError):
     """Bad parameters or data. The message names the file, key or row, and the cure."""
 
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback, which would only bury the message."""
+        return [f"Error: {self}"]
+
 
 class RunError(RuntimeError):
     """A notebook or a cluster stopped for a reason other than bad input."""

@@ -12,6 +12,7 @@ project, release = "scrlab", __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc"]
 
 nb_execution_mode = "off"  # the stored outputs are current, or nbval fails
+nb_render_markdown_format = "myst"  # so that the formulas in the notebooks' passages are typeset
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 highlight_language = "text"

@@ -3,7 +3,13 @@
 from scrlab import moved
 from scrlab.plots.adaptive import errors_figure, noise_figure, rounds_figure
 from scrlab.plots.assumptions import backtest_figure, tornado_figure
-from scrlab.plots.capital import aggregation_figure, explanation_figure, loss_figure, method_figure
+from scrlab.plots.capital import (
+    aggregation_figure,
+    explanation_figure,
+    loss_figure,
+    method_figure,
+    walk_figure,
+)
 from scrlab.plots.markets import (
     curve_figure,
     martingale_figure,
@@ -15,6 +21,7 @@ from scrlab.plots.proxies import (
     cp_figure,
     profiles_figure,
     residuals_figure,
+    spline_figure,
     surfaces_figure,
     validation_figure,
 )
@@ -34,7 +41,7 @@ from scrlab.plots.style import (
     use_style,
 )
 from scrlab.plots.sweeps import Compared, sweep_cases_figure, sweep_heat_figure, sweep_lines_figure
-from scrlab.plots.valuation import coverage_figure, ledger_figure, values_figure
+from scrlab.plots.valuation import correlation_figure, coverage_figure, ledger_figure, values_figure
 
 __all__ = [
     "BLUE",
@@ -49,6 +56,7 @@ __all__ = [
     "aggregation_figure",
     "answers_figure",
     "backtest_figure",
+    "correlation_figure",
     "coverage_figure",
     "cp_figure",
     "curve_figure",
@@ -67,6 +75,7 @@ __all__ = [
     "residuals_figure",
     "rounds_figure",
     "series_figure",
+    "spline_figure",
     "stressed_curves_figure",
     "surfaces_figure",
     "sweep_cases_figure",
@@ -77,6 +86,7 @@ __all__ = [
     "use_style",
     "validation_figure",
     "values_figure",
+    "walk_figure",
     "waterfall_figure",
 ]
 __all__ += moved.names_of(__name__)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from textwrap import fill
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from scipy import ndimage, stats
 
@@ -15,6 +17,7 @@ from scrlab.plots.style import (
     GREEN,
     GREY,
     INK,
+    ORANGE,
     RED,
     SKY,
     factor_label,
@@ -55,7 +58,9 @@ def loss_figure(
         density = ndimage.gaussian_filter1d(share / step, max(width / step, 0.5))
         beyond = risk.weights[risk.losses > edges[-1]].sum() + np.cumsum(share[::-1])[::-1] - share / 2
         curves.append((name.upper(), risk.scr.value, density, beyond, *proxy_style(name)))
-    curves.append(("Aggregation", aggregation.scr.value, normal.pdf(grid), normal.sf(grid), GREEN, ":", "D"))
+    curves.append(
+        ("Normal approximation", aggregation.scr.value, normal.pdf(grid), normal.sf(grid), GREY, "-", "v")
+    )
     level, money = 100 * (1 - confidence), money_format(*(curve[1] for curve in curves))
     band = 10.0 ** math.floor(math.log10(30 * step))
     for label, scr, density, beyond, colour, line, marker in curves:
@@ -156,13 +161,21 @@ def method_figure(
 @styled
 def explanation_figure(factors: Sequence[RiskFactor], explanation: Explanation, unit: str = UNIT) -> Figure:
     """The shocks of the years whose loss is the SCR, and the SCR built up from each factor's contribution."""
+    import seaborn as sns
+
     figure, (shocks, parts) = panels(2, height=1.3 + 0.3 * (len(factors) + 2))
     labels = [short(factor.title) for factor in factors]
     rows = np.arange(len(factors))
-    for body in shocks.violinplot(
-        explanation.points, rows, orientation="horizontal", showextrema=False, bw_method=0.1
-    )["bodies"]:  # type: ignore[attr-defined]
-        body.set(color=SKY, alpha=0.8)
+    looks = {
+        "color": SKY,
+        "inner": None,
+        "cut": 0,
+        "linewidth": 0,
+        "density_norm": "width",
+        "bw_method": 0.15,
+    }
+    sns.violinplot(pd.DataFrame(explanation.points), orient="h", saturation=1, ax=shocks, **looks)
+    shocks.set_ylim(-0.5, len(factors) - 0.5)
     shocks.plot(explanation.average, rows, "D", color=INK, markersize=5)
     shocks.axvline(0, color=GREY, linewidth=0.8)
     shocks.set_yticks(rows, labels)
@@ -180,7 +193,7 @@ def explanation_figure(factors: Sequence[RiskFactor], explanation: Explanation, 
         )
     ends = np.r_[0, np.cumsum(steps)]
     parts.set(
-        title="Euler contributions",
+        title="Each factor's part in the SCR",
         xlabel=f"One-year loss ({unit})",
         xlim=(ends.min() - 0.03 * np.ptp(ends), ends.max() + 0.17 * np.ptp(ends)),
     )
@@ -189,4 +202,27 @@ def explanation_figure(factors: Sequence[RiskFactor], explanation: Explanation, 
         axes.locator_params(axis="x", nbins=5)
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
+    return figure
+
+
+@styled
+def walk_figure(steps: pd.DataFrame, unit: str = UNIT) -> Figure:
+    """From the first row's `SCR`, by each later row's `change` with its `error`, to the last SCR."""
+    scrs, changes, money = steps.SCR.to_numpy(), steps.change.to_numpy()[1:], money_format(*steps.SCR)
+    amounts, starts = np.r_[scrs[0], changes, scrs[-1]], np.r_[0, scrs[:-1], 0]
+    figure, (axes,) = panels(1, height=1.0 + 0.4 * len(amounts))
+    colours = [BLUE, *(ORANGE if change > 0 else SKY for change in changes), BLUE]
+    labels, rows = [fill(label, 40) for label in (*steps.index, "Run B")], np.arange(len(amounts))
+    axes.barh(rows, amounts, 0.65, starts, color=colours, tick_label=labels)
+    axes.errorbar(scrs[1:], rows[1:-1], xerr=steps.error.to_numpy()[1:], fmt="none", ecolor=INK, capsize=3)
+    reach = np.maximum(starts, starts + amounts + np.r_[0, steps.error.to_numpy()[1:], 0])
+    for row, amount in enumerate(amounts):
+        text = format(amount, ("+" if 0 < row < len(amounts) - 1 else "") + money).replace("-", "\u2212")
+        axes.annotate(text, (reach[row], row), (5, 0), textcoords="offset points", va="center")
+    axes.set(
+        xlabel=f"SCR, and each change with its 95% simulation error ({unit})", ylim=(len(rows) - 0.4, -0.6)
+    )
+    axes.set_xlim(min(0, scrs.min()), reach.max() + 0.1 * np.ptp(np.r_[0, scrs]))
+    axes.grid(visible=False, axis="y")
+    thousands(axes.xaxis)
     return figure

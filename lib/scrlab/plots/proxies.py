@@ -1,6 +1,6 @@
 """Figures of fitted proxies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -61,6 +61,46 @@ def cp_figure(fit: OlsFit) -> Figure:
 
 
 @styled
+def spline_figure(
+    factor: RiskFactor,
+    shocks: Array,
+    values: Array,
+    basis: Callable[[Array], Array],
+    coefficients: Mapping[float, Array],
+    scores: Mapping[float, float],
+    unit: str = UNIT,
+) -> Figure:
+    """A P-spline being built: its B-splines, its fit at three smoothings, and the GCV `scores` of all smoothings."""
+    figure, (pieces, fits, choice) = panels(3)
+    grid, best = np.linspace(shocks.min(), shocks.max(), 300), min(scores, key=scores.__getitem__)
+    pieces.plot(grid, basis(grid), color=BLUE, linewidth=1)
+    pieces.set(title="1. Local pieces", xlabel=factor_label(factor), ylabel="Height of a B-spline")
+    fits.plot(shocks, values, ".", color="#DADADA", markersize=1.5)
+    looks = (
+        (min(scores), "Least smoothing", ORANGE, "--"),
+        (max(scores), "Most smoothing", INK, ":"),
+        (best, "Lowest GCV", BLUE, "-"),
+    )
+    for smoothing, label, colour, line in looks:
+        fits.plot(grid, basis(grid) @ coefficients[smoothing], line, color=colour, label=label)
+    low, high = np.quantile(values, (0.001, 0.999))
+    fits.set(title="2. Their weighted sum", xlabel=factor_label(factor), ylabel=f"Value in a year ({unit})")
+    fits.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    fits.legend(loc="best")
+    excess = {
+        smoothing: 100 * (score / scores[best] - 1) for smoothing, score in scores.items() if scores[best] > 0
+    }
+    choice.plot(np.log10(list(excess)), list(excess.values()), ".-", color=BLUE)
+    choice.plot(np.log10(best), 0, "*", color=RED, markersize=13)
+    choice.set(
+        title="3. How smooth?", xlabel="Smoothing λ, as a power of 10", ylabel="GCV above its lowest (%)"
+    )
+    choice.set_ylim(-0.1, 2)
+    thousands(fits.yaxis)
+    return figure
+
+
+@styled
 def residuals_figure(
     factors: Sequence[RiskFactor],
     points: Array,
@@ -83,7 +123,7 @@ def residuals_figure(
     scatter.set(title="Against the fit", xlabel=f"Fitted value ({unit})", ylabel=f"Residual ({scale})")
     scatter.locator_params(axis="x", nbins=4)
     normal_plot(normal, residuals / residuals.std())
-    normal.set_title("Against a normal law")
+    normal.set_title("Against a normal distribution")
     curves = []
     for factor, shocks in zip(factors, stats.zscore(points).T, strict=True):
         sd, edges, _ = stats.binned_statistic(

@@ -111,31 +111,28 @@ def sweep_lines_figure(
 @styled
 def sweep_heat_figure(table: pd.DataFrame, x: str, y: str, outcome: Compared = _SCR) -> Figure:
     """The outcome over two keys. Cells that have room show it with the half-width of its interval."""
+    import seaborn as sns
+
     (across, columns), (up, rows) = _levels(table[x]), _levels(table[y])
     found, half = np.full((2, len(up), len(across)), np.nan)
     found[rows, columns], half[rows, columns] = outcome.values(table), outcome.half_widths(table)
     figure, (axes,) = panels(1, height=min(1.3 + 0.55 * len(up), 8))
-    image = axes.imshow(found, cmap="cividis", origin="lower", aspect="auto", interpolation="nearest")
-    if max(found.shape) <= 12:
-        money = outcome.spec(table)
-        for (row, column), amount in np.ndenumerate(found):
-            done = not np.isnan(amount)
-            text = (
-                f"{amount:{money}}\n± {half[row, column]:{money}}".replace("-", "\u2212")
-                if done
-                else "failed"
-            )
-            ink = (
-                "white"
-                if done and amount - np.nanmin(found) <= 0.55 * (np.nanmax(found) - np.nanmin(found))
-                else "black"
-            )
-            axes.text(column, row, text, ha="center", va="center", color=ink)
-    _tick(axes, "x", range(len(across)), across)
-    _tick(axes, "y", range(len(up)), up)
+    money = outcome.spec(table)
+    texts = np.vectorize(lambda amount, error: f"{amount:{money}}\n± {error:{money}}".replace("-", "\u2212"))(
+        found, half
+    )
+    has_room = max(found.shape) <= 12
+    bar = {"label": outcome.axis}
+    sns.heatmap(found, cmap="cividis", annot=texts if has_room else False, fmt="", cbar_kws=bar, ax=axes)
+    for row, column in np.argwhere(np.isnan(found) & has_room):
+        axes.text(column + 0.5, row + 0.5, "failed", ha="center", va="center")
+    axes.invert_yaxis()
+    _tick(axes, "x", np.arange(len(across)) + 0.5, across)
+    _tick(axes, "y", np.arange(len(up)) + 0.5, up)
+    axes.tick_params(axis="y", rotation=0)
     axes.set(title="The result, ± the half-width of its 95% interval", xlabel=x, ylabel=y)
     axes.grid(visible=False)
-    thousands(figure.colorbar(image, label=outcome.axis).ax.yaxis)
+    thousands(figure.axes[1].yaxis)
     return figure
 
 

@@ -31,24 +31,44 @@ from scrlab.products import RiskFactor
 @styled
 def coverage_figure(factors: Sequence[RiskFactor], design: Array, scenarios: Array) -> Figure:
     """The first fitting points and real-world scenarios, each factor against the next, and their spread."""
+    import seaborn as sns
+
     figure, axes = stacked_panels(len(factors), 2.5 if len(factors) <= 4 else 1.8)
+    kinds = [(design, SKY, "Fitting points"), (scenarios, RED, "Real-world scenarios")][
+        : 1 + bool(len(scenarios))
+    ]
     for j, (factor, (joint, alone)) in enumerate(zip(factors, axes, strict=True)):
         k = (j + 1) % len(factors)
         edges = np.histogram_bin_edges(np.r_[design[:, j], scenarios[:, j]], 40)
-        for points, colour, label in (
-            (design, SKY, "Fitting points"),
-            (scenarios, RED, "Real-world scenarios"),
-        ):
-            if not len(points):
-                continue
-            joint.plot(points[:512, j], points[:512, k], ".", color=colour, markersize=2.5, label=label)
-            shares = 100 * np.histogram(points[:, j], edges)[0] / len(points)
-            alone.stairs(shares, edges, color=colour, fill=points is design, linewidth=1.3)
+        for points, colour, label in kinds:
+            dots = {"s": 7, "linewidth": 0, "alpha": 0.75, "legend": False}
+            sns.scatterplot(x=points[:512, j], y=points[:512, k], color=colour, label=label, ax=joint, **dots)
+            # seaborn is handed the counts, since a million scenarios would take it seconds.
+            counts = np.histogram(points[:, j], edges)[0]
+            bars = {"stat": "percent", "element": "step", "alpha": 0.3, "bins": edges.tolist()}
+            sns.histplot(x=(edges[1:] + edges[:-1]) / 2, weights=counts, color=colour, ax=alone, **bars)
         joint.set(xlabel=short(factor.name), ylabel=short(factors[k].name))
         alone.set(
             xlabel=factor_label(factor), ylabel="" if j % across(len(factors)) else "Share of all points (%)"
         )
-    legend_above(figure, axes[0][0], markerscale=4)
+    legend_above(figure, axes[0][0], markerscale=2.5)
+    return figure
+
+
+@styled
+def correlation_figure(factors: Sequence[RiskFactor], scenarios: Array) -> Figure:
+    """The rank correlations of the factors in the scenarios."""
+    import seaborn as sns
+
+    names, size = [short(factor.title, 30) for factor in factors], len(factors)
+    matrix = pd.DataFrame(scenarios[:50_000]).corr("spearman").round(2).to_numpy() + 0.0
+    figure, (axes,) = panels(1, height=1.0 + 0.32 * size)
+    scale = {"cmap": "PuOr", "vmin": -1, "vmax": 1, "cbar_kws": {"label": "Rank correlation"}}
+    ticks = {"xticklabels": [short(factor.name, 12) for factor in factors], "yticklabels": names}
+    sns.heatmap(matrix, annot=size <= 12, fmt=".2f", linewidths=1, ax=axes, **scale, **ticks)
+    axes.set_title("Which factors move together")
+    axes.tick_params(axis="y", rotation=0)
+    axes.grid(visible=False)
     return figure
 
 

@@ -57,6 +57,18 @@ class Plan:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class WorkedPath:
+    """One path, a figure for each year, and the value that the compiled code finds on it."""
+
+    plan: Plan
+    fund_returns: Array
+    deaths: Array
+    surrenders: Array
+    discount: Array
+    value: float
+
+
 @dataclass(frozen=True)
 class UnitLinked:
     """The plan in its market, as a `Product`.
@@ -191,6 +203,15 @@ class UnitLinked:
         deaths, surrenders = self._decrements(np.zeros(1), seed, 0)
         ledger = self.ledger(self._fund_returns(paths)[:, 0, 0], deaths[:, 0], surrenders[:, 0])
         return ledger.assign(discount=paths.discount[:, 0, 0])
+
+    def worked_path(self, seed: int) -> WorkedPath:
+        """The path of `sample_ledger`, to be projected by hand. Its value takes the fee as `consistent` does."""
+        columns = self.sample_ledger(seed)[["fund_return", "deaths", "surrenders", "discount"]]
+        returns, deaths, surrenders, discount = (column.to_numpy(copy=True) for _, column in columns.items())
+        terms = replace(self, conventions="consistent")._terms
+        path = (returns[:, None, None], discount[:, None, None], deaths[:, None], surrenders[:, None])
+        value = _present_values(terms, *path, np.zeros(len(returns))).item()
+        return WorkedPath(self.plan, returns, deaths, surrenders, discount, value)
 
     def ledger(self, fund_returns: Array, deaths: Array, surrenders: Array) -> pd.DataFrame:
         """Every amount of the projection, a row a year, from given returns and numbers of exits."""

@@ -25,6 +25,7 @@ from scrlab.proxies.regression import Step, check_sample, check_size
 from scrlab.proxies.smoothing import PenalisedFit
 
 _MOST_MONOMIALS, _MOST_SPLINES = 300, 1000  # coefficients, beyond which a search takes minutes
+_MANY_FACTORS = 8
 _BLOCK = 32  # candidate monomials in one array
 _SCREENED = 40  # candidate terms of a GAM that are weighed exactly in a step
 _AT_A_TIME = 3  # GAM terms that may enter before the smoothing is chosen again; a third, of many candidates
@@ -161,7 +162,9 @@ def select_gam(
     """
     weights = check_sample(points, values, factors, weights)
     build, afford, rows = term_builder(points, factors), affordable_specs(points, factors), len(points)
-    splines, root, most = _shared_out(splines, len(factors)), np.sqrt(weights), min(rows // 3, _MOST_SPLINES)
+    splines, root = _shared_out(splines, len(factors)), np.sqrt(weights)
+    # Among many factors some interaction always gains a little, and the time grows as the cube of the size.
+    most = min(rows // (3 if len(factors) <= _MANY_FACTORS else 10), _MOST_SPLINES)
     margins = cache(lambda margin: np.ascontiguousarray(margin.evaluate(points).T))
 
     def spec(columns: tuple[int, ...]) -> TermSpec:

@@ -21,7 +21,7 @@ from scrlab.proxies.proxy import Proxy
 from scrlab.proxies.regression import Step, check_sample, check_size, finish_proxy, normal_equations
 from scrlab.proxies.smoothing import PenalisedFit, minimise_gcv
 
-_RIDGE = 1e-10  # of each coefficient's own weight in the data
+_RIDGE = 1e-8  # of each coefficient's own weight in the data
 
 
 @dataclass(frozen=True)

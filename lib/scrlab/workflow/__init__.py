@@ -20,6 +20,7 @@ from scrlab.workflow.calibration import (
     restore_market,
     store_market,
 )
+from scrlab.workflow.calibrator import Calibrator
 from scrlab.workflow.contracts import build_product, load_product
 from scrlab.workflow.evidence import gather_evidence
 from scrlab.workflow.export import ExportedProxy, load_proxy
@@ -40,6 +41,7 @@ from scrlab.workflow.methods import (
     polynomial_fit,
     run_method,
 )
+from scrlab.workflow.opening import opening_words
 from scrlab.workflow.params import Params
 from scrlab.workflow.run.chain import run_chain
 from scrlab.workflow.run.display import show_figure, show_table, show_text
@@ -48,10 +50,12 @@ from scrlab.workflow.solvency import solvency_words
 from scrlab.workflow.standard_formula import bridge, scope_of, standard_formula_of
 from scrlab.workflow.sweep.cases import run_sweep
 from scrlab.workflow.sweep.cluster import spread_valuations
+from scrlab.workflow.teaching import teaching_sample
 from scrlab.workflow.thesis import beside_table_7_4, reproduces_thesis, thesis_comparison
 
 __all__ = [
     "Calibration",
+    "Calibrator",
     "ExportedProxy",
     "ExternalData",
     "Method",
@@ -86,6 +90,7 @@ __all__ = [
     "method_risk",
     "next_guide",
     "next_round",
+    "opening_words",
     "polynomial_fit",
     "read_external",
     "reproduces_thesis",
@@ -105,6 +110,7 @@ __all__ = [
     "start_run",
     "start_study",
     "store_market",
+    "teaching_sample",
     "tell",
     "thesis_comparison",
 ]

@@ -11,10 +11,9 @@ from scrlab.errors import InputError, heard_warnings
 from scrlab.products import BaseContract, Model, Product, offers
 from scrlab.products.checks import require_product
 from scrlab.workflow.backtest import backtest_warnings, factor_table, run_backtests, scenario_record
-from scrlab.workflow.calibration import build_market, calibrate_equity, calibrate_rates, calibration_record
+from scrlab.workflow.calibrator import Calibrator
 from scrlab.workflow.contracts import build_product
 from scrlab.workflow.contracts.own import widened
-from scrlab.workflow.evidence import Evidence, gather_evidence
 from scrlab.workflow.loading import check_overrides, load_params, resolve_params
 from scrlab.workflow.martingales import martingale_tests
 from scrlab.workflow.methods import method_class, method_of
@@ -46,7 +45,7 @@ def run(
             )
         check_recipe(params)
         check_files(params)
-        return _analyse(Path(source).stem, params)
+        return analyse(Path(source).stem, params)
     require_product(source)
     params = resolve_params([("", Path(), {"contract": "own"}), ("", Path(), overrides or {})])
     if params.contract != "own" or params.study or params.own.file or params.own.terms:
@@ -54,7 +53,7 @@ def run(
             "The model is given, so leave contract, study, own.file and own.terms out of the overrides."
         )
     method_class(params).check(params, [factor.name for factor in source.factors])
-    return _analyse("your model", params, widened(params, source))
+    return analyse("your model", params, widened(params, source))
 
 
 class _Log:
@@ -80,16 +79,13 @@ class _Log:
         record["seconds"] += time.perf_counter() - started
 
 
-def _analyse(title: str, params: Params, product: Any = None) -> Result:
-    log, market, evidence = _Log(params.stages), None, Evidence()
+def analyse(title: str, params: Params, product: Any = None) -> Result:
+    """`run` of parameters that are checked already."""
+    log, calibrator = _Log(params.stages), Calibrator(params)
     with log.stage(1) as (summary, doubts):
-        if params.has_market:
-            rates, equity = calibrate_rates(params), calibrate_equity(params)
-            market, evidence = (
-                build_market(params, rates, equity.model),
-                gather_evidence(params, rates, equity),
-            )
-            summary.append(calibration_record(rates, equity, market))
+        calibrated = calibrator.join(calibrator.rates(), calibrator.asset())
+        market, evidence = calibrated.market, calibrated.evidence
+        summary.append(calibrated.record)
         if product is None:
             product = build_product(params, market)
         elif isinstance(product, BaseContract):

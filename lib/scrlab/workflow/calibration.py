@@ -74,7 +74,7 @@ class Calibration(Generic[Model]):
         starts = f", reached from {agreed} of {len(ends)} starts" if len(ends) > 1 else ""
         remark = f"The log-likelihood of {self.title} is {self.fit.loglik:,.2f}{starts}."
         if not self.given and self.fit.verdicts.get("lambda") == "poorly identified":
-            remark += " That lambda is vague matters little: the valuation is risk-neutral, where it only shifts gamma."
+            remark += " The vague lambda matters little: in a risk-neutral valuation it only adds to gamma."
         return remark
 
     @property

@@ -62,6 +62,9 @@ class Entry:
 
     # The rest is for contracts.
     build: Callable[..., Any] | None = None  # (params, market): the product
+    business: Callable[..., str] = lambda params: (
+        "your business"
+    )  # what is valued, to follow "This run values"
     factor_names: Callable[..., tuple[str, ...]] = lambda params: ()
     rate_models: tuple[str, ...] = ()  # the first is its default. None means CIR, or any that a study lends
     also_rate_models: tuple[str, ...] = ()

@@ -124,7 +124,7 @@ def load_params(name: str | Path = "default", overrides: Mapping[str, Any] | Non
     return resolve_params([*file_layers(locate(name, Path())), ("", Path(), overrides or {})])
 
 
-def _defaults() -> dict[str, Any]:
+def default_values() -> dict[str, Any]:
     """default.yaml, and from each study's preset the keys that default.yaml does not have."""
     values: dict[str, Any] = {}
     for name in ("default", *STUDIES):
@@ -154,7 +154,7 @@ def open_group(key: str) -> str | None:
 
 def resolve_params(layers: Iterable[Layer]) -> Params:
     """The package's defaults, overlaid with each layer in turn."""
-    values = _defaults()
+    values = default_values()
     origins: dict[str, str] = {}
     own: set[str] = set()  # the keys whose values are the user's, and no preset's
     for origin, folder, tree in layers:

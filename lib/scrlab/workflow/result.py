@@ -16,6 +16,7 @@ from scrlab.workflow.methods.results import Capital, Causes, Projection, SingleF
 from scrlab.workflow.params import Params
 from scrlab.workflow.run.display import table_html
 from scrlab.workflow.run.folder import Folder
+from scrlab.workflow.run.run_folder import as_yaml
 from scrlab.workflow.sensitivities import Sensitivities
 from scrlab.workflow.solvency import NO_SCR, solvency_words
 from scrlab.workflow.standard_formula import Regimes, scope_of
@@ -126,12 +127,28 @@ class Result:
 
     def report(self, path: str | Path = "report.html") -> Path:
         """Write a page that needs no other file, and return its path."""
-        from scrlab.workflow.run.report import result_page
+        from scrlab.plots import to_png
+        from scrlab.workflow.run.report import report_page
 
-        path = Path(path).expanduser()
-        Folder(path.resolve().parent).write(
-            path.name, result_page(self.title, self.params, self.summary, self._chapters())
+        pngs = {name: to_png(draw()) for name, draw in self._drawings().items()}
+        leading = {
+            "05_loss_distribution": "loss",
+            "05_explanation": "explanation",
+            "04_boundary": "validation",
+        }
+        page = report_page(
+            self.title,
+            self.summary,
+            {stored: pngs[name] for stored, name in leading.items() if name in pngs},
+            list(self._fitted.validation.tests[self._headline].itertuples()),
+            [
+                (title, f'<div class="output">{"".join(blocks)}</div>')
+                for title, blocks in self._chapters(pngs).items()
+            ],
+            as_yaml(self.params),
         )
+        path = Path(path).expanduser()
+        Folder(path.resolve().parent).write(path.name, page)
         return path
 
     def __repr__(self) -> str:
@@ -185,14 +202,14 @@ class Result:
             )
         return drawings
 
-    def _chapters(self) -> dict[str, list[str]]:
+    def _chapters(self, pngs: Mapping[str, bytes]) -> dict[str, list[str]]:
         """The report's sections as HTML, by their headings."""
         from scrlab.workflow.run.report import image_html
 
-        found, drawings, checked = self._findings, self._drawings(), self._fitted.validation
+        found, checked = self._findings, self._fitted.validation
 
         def figures(*names: str) -> list[str]:
-            return [image_html(drawings[name](), name) for name in names if name in drawings]
+            return [image_html(pngs[name], f"Figure: {name}") for name in names if name in pngs]
 
         def words(text: str) -> str:
             return f"<p>{html.escape(text)}</p>"
@@ -210,7 +227,7 @@ class Result:
             ),
         ]
         if found is None:
-            return {"Validation": validation}
+            return {"The tests of each proxy": validation}
         money = money_format(self.scr)
         chapters = {"The one-year loss": [*figures("loss"), table_html(found.capital.table, money)]}
         chapters["What causes the SCR"] = [
@@ -230,7 +247,7 @@ class Result:
                 table,
                 *figures("backtest"),
             ]
-        chapters["Validation"] = validation
+        chapters["The tests of each proxy"] = validation
         if regimes := found.regimes:
             stresses = table_html(regimes.formula.stress_table, money)
             chapters["The standard formula"] = [

@@ -26,7 +26,12 @@ def caveat(summary: Mapping[str, Any]) -> str:
         return str(summary["answer"])
     if summary["scr"] is None:
         return solvency_words(summary)
-    text = f"{solvency_words(summary)} {METHODS[summary['method']].COVERAGE}"
+    return f"{solvency_words(summary)} {coverage(summary)}"
+
+
+def coverage(summary: Mapping[str, Any]) -> str:
+    """What the intervals cover."""
+    text = METHODS[summary["method"]].COVERAGE
     if summary.get("calibration_range", {}).get("low") is not None:
         text += " The calibration's range covers the errors of the estimated parameters, and no assumed size."
     return text
@@ -44,7 +49,9 @@ def summary_of(params: Params, records: Mapping[str, Mapping[str, Any]]) -> dict
     if params.study:
         summary["study"] = params.study
     else:
-        summary |= {"contract": params.contract} | method_class(params).settings(params)
+        summary |= {"contract": params.contract, "business": params.entry.business(params)} | method_class(
+            params
+        ).settings(params)
     found, concerns = gather(records.values())
     summary |= found
     if not params.study:
@@ -64,11 +71,6 @@ def gather(records: Iterable[Mapping[str, Any]]) -> tuple[dict[str, Any], dict[s
         summary = merge(summary, record["summary"])
         concerns |= {text: record.get("concerns", {}).get(text, {}) for text in record["warnings"]}
     return summary, concerns
-
-
-def write_summary(folder: RunFolder, summary: Mapping[str, Any], provenance: Mapping[str, Any]) -> None:
-    folder.write_json("provenance.json", provenance, indent=2)
-    folder.write_json("summary.json", summary, indent=2)
 
 
 def merge(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

@@ -212,6 +212,9 @@ ENTRY = Entry(
     check=check,
     check_files=check_market_files,
     build=build,
+    business=lambda params: (
+        "a participating contract, whose account earns a guaranteed rate and a share in profits"
+    ),
     factor_names=lambda params: Participating.FACTOR_NAMES,
     rate_models=("vasicek",),
 )

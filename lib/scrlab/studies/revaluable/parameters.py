@@ -189,6 +189,9 @@ ENTRY = Entry(
     check=check,
     check_files=check_market_files,
     build=build,
+    business=lambda params: (
+        "a portfolio of with-profit endowments, whose sums insured are revalued every year"
+    ),
     factor_names=lambda params: Revaluable.FACTOR_NAMES,
     rate_models=("constant",),
 )

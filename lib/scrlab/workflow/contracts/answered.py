@@ -179,6 +179,7 @@ ENTRY = Entry(
     idle=_idle,
     check=_check,
     build=build,
+    business=lambda params: "business whose cash flows another system projected, at points that scrlab chose",
     factor_names=lambda params: tuple(factor.name for factor in build(params).factors),
     has_market=lambda params: False,
     users_values=True,

@@ -25,6 +25,12 @@ def _idle(params: Params) -> Iterator[Idle]:
         yield Idle("external.scenarios is not set", ["proxies.aggregation", *limits])
 
 
+def _business(params: Params) -> str:
+    files = params.external.fitting
+    name = getattr(files[0] if isinstance(files, tuple) else files, "name", "its files")
+    return f"business whose cash flows another system projected, at the points in {name}"
+
+
 def _check_files(params: Params) -> None:
     read_external(params)
 
@@ -36,6 +42,7 @@ ENTRY = Entry(
     idle=_idle,
     check_files=_check_files,
     build=lambda params, market: read_external(params),
+    business=_business,
     has_market=lambda params: False,
     has_scenarios=lambda params: params.external.scenarios is not None,
     users_values=True,

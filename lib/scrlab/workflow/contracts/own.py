@@ -98,6 +98,7 @@ ENTRY = Entry(
     check=check_market,
     files=lambda params: _load_whole(params).files,
     build=_build,
+    business=lambda params: f"the model in {params.own.file.name}" if params.own.file else "your own model",
     factor_names=_factor_names,
     rate_models=(*rate_models(DEFAULT_CONTRACT), "vasicek", "constant"),
     has_market=_has_market,

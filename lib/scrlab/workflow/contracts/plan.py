@@ -55,6 +55,14 @@ def _build(params: Params, market: GarchMarket) -> UnitLinked:
     return UnitLinked(plan, market, params.conventions, None, plan_shock_sds(params))
 
 
+def _business(params: Params) -> str:
+    plan = params.product
+    return (
+        f"{plan.policies:,} identical unit-linked savings policies, with a term of {plan.term} years and a guaranteed "
+        f"return of {100 * plan.guarantee_rate:.3g}% a year"
+    )
+
+
 def _fill(values: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
     filled: dict[str, Any] = {}
     if values["money_unit"] is None and not values["study"]:
@@ -107,6 +115,7 @@ ENTRY = Entry(
     check=_check,
     check_files=check_market_files,
     build=_build,
+    business=_business,
     factor_names=lambda params: UnitLinked.FACTOR_NAMES,
     moves_long_rate=lambda params: params.product.shock_variance is None,
     thesis_terms=UnitLinked.THESIS_TERMS,

@@ -230,6 +230,7 @@ ENTRY = Entry(
     check=_check,
     check_files=_check_files,
     build=_build,
+    business=lambda params: f"the unit-linked policies in {params.portfolio.file.name}",
     sources=_sources,
     also_rate_models=("constant",),
     factor_names=lambda params: params.factors.use,

@@ -202,6 +202,10 @@ class Method(ABC):
         smoothing = self.params.proxies.te.smoothing
         return fit_stock_gam(valued.points, valued.values, self.names, terms, smoothing, projection.weights)
 
+    def fit_others(self, projection: Projection) -> dict[str, Proxy]:
+        """The further proxies that the parameters ask for, but for the network, which `validate` fits."""
+        return {"te": self.fit_te(projection)} if self.params.proxies.te.enabled else {}
+
     def deciding_checkpoints(self, projection: Projection, proxies: Sequence[Proxy]) -> Checkpoints:
         """Fresh nested values at the boundary, as these proxies place it."""
         params = self.params
@@ -253,7 +257,7 @@ class Method(ABC):
         beyond = float(scenarios.weights[self.outside(projection.valued.points, scenarios.points)].sum())
         tests = {name: validate(proxy, checks, scr, beyond, self._limits) for name, proxy in proxies.items()}
         reason = f"is closest to the nested values {self.DECIDED}"
-        return Validation(Choice(proxies, best), reason, checks, deciding, tests, beyond)
+        return Validation(Choice(proxies, best), reason, checks, deciding, tests, beyond, scr)
 
     def outside(self, points: Array, scenarios: Array) -> NDArray[np.bool_]:
         """Which scenarios lie beyond the fitting points. Our own designs leave no hole within their ranges."""

@@ -151,7 +151,9 @@ class FromFiles(Method):
             )
             for name, proxy in proxies.items()
         }
-        return Validation(Choice(proxies, best), reason, deciding, deciding, tests, share, words, held_out)
+        return Validation(
+            Choice(proxies, best), reason, deciding, deciding, tests, share, scale, words, held_out
+        )
 
     def _choose_by_held_out(
         self, projection: Projection, names: Sequence[str]

@@ -1,9 +1,11 @@
 """What the steps of a method hand to each other. A `record` is a result's part of summary.json."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scrlab.capital import (
@@ -23,6 +25,7 @@ from scrlab.capital import (
 from scrlab.capital.given import given_sets
 from scrlab.compute import Array
 from scrlab.errors import Concern
+from scrlab.money import money_format
 from scrlab.proxies import Proxy
 
 
@@ -96,7 +99,8 @@ class Validation:
     deciding: Checkpoints  # those of them that chose it
     tests: Mapping[str, pd.DataFrame]  # by proxy
     share_outside: float | None  # None with no scenarios
-    scale: str = "the SCR"  # what the tests' errors are shares of
+    amount: float  # of which the tests' errors are shares
+    scale: str = "the SCR"  # what that amount is
     held_out: Mapping[str, float] = field(
         default_factory=dict
     )  # by proxy: the RMSE at fitting points kept from it
@@ -119,6 +123,31 @@ class Validation:
             )
             found.append(Concern(text, proxy="gam"))
         return found
+
+    @property
+    def remark(self) -> str:
+        """On the deciding points that the recommended proxy misses."""
+        if not self.deciding:
+            return ""
+        name, points = self.choice.best, self.deciding
+        errors = np.abs(points.errors(self.choice.proxies[name]))
+        text = (
+            f"The {name.upper()} proxy's largest miss is {errors.max():{money_format(self.amount)}}, or "
+            f"{errors.max() / abs(self.amount):.1%} of {self.scale}."
+        )
+        if not points.std_errors.all():
+            return text
+        missed, expected = int(np.sum(errors > 2 * points.std_errors)), 0.0455 * len(points)
+        text += (
+            f" It lies outside the grey bars at {missed} of the {len(points)} points, where chance alone would "
+            f"give about {expected:.0f}."
+        )
+        if missed > expected + 2 * math.sqrt(expected):
+            text += (
+                " So the proxy has an error of its own, as every proxy has. The tests below say whether it is "
+                "small enough."
+            )
+        return text
 
     @property
     def quality(self) -> dict[str, dict[str, Any]]:
@@ -154,7 +183,10 @@ class Validation:
         """`seconds` has the time of each proxy's fit."""
         seconds = {**self.seconds, **seconds}
         return {
-            "proxies": {name: each | {"fit_seconds": seconds[name]} for name, each in self.quality.items()},
+            "proxies": {
+                name: each | {"fit_seconds": seconds.get(name, seconds.get("others"))}
+                for name, each in self.quality.items()
+            },
             "best_proxy": self.choice.best,
             "share_outside_fit": self.share_outside,
         }
@@ -206,9 +238,37 @@ class Causes:
         return self.parts.assign(which_means_that=pd.Series(self.words)) if self.words else self.parts
 
     @property
+    def description(self) -> str:
+        return driver_words(self.record["explanation"])
+
+    @property
     def record(self) -> dict[str, Any]:
         rest = {"unshocked": self.explanation.unshocked, "remainder": self.explanation.remainder}
         return {"explanation": self.parts.to_dict() | rest | {"in_words": self.words}}
+
+
+def driver_words(explanation: Mapping[str, Any]) -> str:
+    """What drives the SCR, from the `explanation` of a summary."""
+    parts, words = explanation["contribution"], explanation.get("in_words", {})
+    scr = sum(parts.values()) + explanation["unshocked"] + explanation["remainder"]
+    money, (first, *rest) = money_format(scr), sorted(parts, key=lambda name: -parts[name])
+    if words:
+        text = (
+            f"In the average year that loses exactly the SCR, {words[first]}. That accounts for "
+            f"{parts[first]:{money}} of the loss."
+        )
+    else:
+        text = f"The risk factor {first} accounts for the most, {parts[first]:{money}} of the loss."
+    for second in rest[:1]:
+        if parts[second] > 0.02 * abs(scr):
+            text += f" Another {parts[second]:{money}} " + (
+                f"is lost because {words[second]}." if words else f"comes from {second}."
+            )
+    if explanation["unshocked"] < -0.02 * abs(scr):
+        text += (
+            f" Against that stands the {-explanation['unshocked']:{money}} that a year with no shock gains."
+        )
+    return text
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,6 +278,19 @@ class SingleFactors:
     source: str
     risks: Mapping[str, Risk]  # by factor
     aggregation: Aggregation
+
+    def remark(self, unshocked: float) -> str:
+        """On the factors whose own SCR is negative. `unshocked` is the loss of a year with no shock."""
+        negative = [name for name, risk in self.risks.items() if risk.scr.value < 0]
+        if not negative or unshocked >= 0:
+            return ""
+        return (
+            f"The SCR of {', '.join(negative)} alone is negative, which is no mistake. A year with no shock at "
+            "all gains "
+            f"{-unshocked:{money_format(self.aggregation.scr.value)}}, because today's capital allows for shocks "
+            "that then do not "
+            "come. Even a very rare move of such a factor costs less than that gain."
+        )
 
     @property
     def record(self) -> dict[str, Any]:

@@ -12,10 +12,11 @@ from scrlab.kernel import Kernel, own_kernel
 from scrlab.workflow.loading import load_params
 from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_files, check_recipe
+from scrlab.workflow.run.finishing import finish_run
 from scrlab.workflow.run.folder import LOCKED_FOR_US, Damaged
 from scrlab.workflow.run.provenance import fingerprints, provenance
 from scrlab.workflow.run.run_folder import ALL_STAGES, SIGNS, RunFolder, record_name
-from scrlab.workflow.summary import summarise, write_summary
+from scrlab.workflow.summary import summarise
 from scrlab.workflow.workspace import BUNDLE, notebook_path, outputs_folder, workspace
 
 FAILED = "failed.ipynb"
@@ -73,17 +74,6 @@ def read_notebooks(stages: Sequence[str]) -> dict[str, bytes]:
         if not path.is_file():
             raise InputError(f"{path} is missing. `scrlab init` in a new folder gives a fresh copy of it.")
     return {stage: notebook_path(stage).read_bytes() for stage in stages}
-
-
-def finish_run(
-    folder: RunFolder, title: str, summary: Mapping[str, Any], record: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Write the report, the `provenance`, and last of all the summary."""
-    from scrlab.workflow.run.report import write_report
-
-    write_report(folder, title, summary)
-    write_summary(folder, summary, record)
-    return folder.read_json("summary.json")
 
 
 def run_stages(

@@ -78,7 +78,7 @@ def software() -> dict[str, Any]:
     sources = sorted(
         path.relative_to(_PACKAGE).as_posix() + digest(path.read_bytes().replace(b"\r", b""))
         for path in _PACKAGE.rglob("*")
-        if path.suffix in (".py", ".csv", ".jinja") and not path.is_relative_to(_PACKAGE / "bundle")
+        if path.suffix in (".py", ".csv", ".jinja", ".md") and not path.is_relative_to(_PACKAGE / "bundle")
     )
     return {
         "python": platform.python_version(),

@@ -1,8 +1,9 @@
-"""report.html: the results, then the executed notebooks without their code, in one self-contained file."""
+"""report.html: a page for a manager, a page for a supervisor, and the notebooks folded away, in one file."""
 
 import base64
 import html
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -13,16 +14,19 @@ from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
-from scrlab.workflow.params import Params
-from scrlab.workflow.run.run_folder import RunFolder, as_yaml
-from scrlab.workflow.summary import caveat, result_rows
+from scrlab.workflow import briefing
+from scrlab.workflow.run.run_folder import OPENING, RunFolder, shown_name
+from scrlab.workflow.summary import caveat, coverage, result_rows
+from scrlab.workflow.workspace import notebook_path
 
-_LEAD_FIGURES = {
-    "05_loss_distribution": "The distribution of the one-year loss",
-    "05_tornado": "The SCR at either end of each estimate and assumed size",
-    "05_three_answers": "The SCR by the standard formula, by aggregation and by the internal model",
-    "05_waterfall": "The standard formula, step by step",
+# The figures of the first two pages, by their names in figures/, with their captions.
+LEADING = {
+    "05_loss_distribution": (
+        "The loss over the coming year, by each proxy and by a normal approximation. A gain is negative."
+    ),
+    "05_explanation": "The shocks in the years that lose exactly the SCR, and each risk factor's part in that loss.",
 }
+VALIDATING = {"04_boundary": "Each proxy's error at the accurate valuations that chose among them."}
 
 
 def _mathml(latex: str, options: Mapping[str, Any]) -> str:
@@ -30,8 +34,32 @@ def _mathml(latex: str, options: Mapping[str, Any]) -> str:
     return str(convert(latex, display="block" if options["display_mode"] else "inline"))
 
 
-def _shown(cells: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """All but the sections that do not apply: those with the tag `optional` on their heading, and no output."""
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").use(dollarmath_plugin, renderer=_mathml)
+
+
+def _cells(folder: RunFolder, stage: str) -> list[dict[str, Any]]:
+    """The executed notebook's. One that ran in JupyterLab is put together from its source and what it showed."""
+    if (executed := folder.path / f"{stage}.ipynb").is_file():
+        return list(json.loads(executed.read_bytes())["cells"])
+    source, stored = notebook_path(stage), folder.path / shown_name(stage)
+    shown = folder.read_json(shown_name(stage))["cells"] if stored.is_file() else {}
+    cells = json.loads(source.read_bytes())["cells"] if source.is_file() else []
+    for cell in cells:
+        cell["outputs"] = [{"data": data} for data in shown.pop("".join(cell["source"]).strip(), ())]
+    # Cells that were edited and not saved have no place in the source.
+    rest = [{"data": data} for outputs in shown.values() for data in outputs]
+    return [*cells, {"cell_type": "code", "metadata": {}, "outputs": rest}]
+
+
+def _tags(cell: Mapping[str, Any]) -> Sequence[str]:
+    return list(cell["metadata"].get("tags", ()))
+
+
+def _applying(cells: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """All but the sections that do not apply: those with the tag `optional` on their heading, and no output.
+
+    Prose with the tag `about_code` goes too, since the report has no code.
+    """
     starts = [
         n
         for n, cell in enumerate(cells)
@@ -39,20 +67,18 @@ def _shown(cells: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     ]
     for start, end in pairwise(sorted({0, *starts, len(cells)})):
         section = cells[start:end]
-        if "optional" not in section[0]["metadata"].get("tags", ()) or any(
-            cell.get("outputs") for cell in section
-        ):
-            yield from section
+        if "optional" not in _tags(section[0]) or any(cell.get("outputs") for cell in section):
+            yield from (cell for cell in section if "about_code" not in _tags(cell))
 
 
-def _blocks(notebook: Path) -> Iterator[str]:
+def _blocks(cells: list[dict[str, Any]]) -> Iterator[str]:
     """The HTML of a notebook's prose and outputs."""
-    markdown = (
-        MarkdownIt("commonmark", {"html": False}).enable("table").use(dollarmath_plugin, renderer=_mathml)
-    )
-    for cell in _shown(json.loads(notebook.read_bytes())["cells"]):
+    for cell in _applying(cells):
         if cell["cell_type"] == "markdown":
-            yield markdown.render("".join(cell["source"]))
+            # A link to another notebook would lead nowhere.
+            yield _MARKDOWN.render(
+                re.sub(r"\[([^][]+)\]\([^()]+\.(?:ipynb|md)[^()]*\)", r"\1", "".join(cell["source"]))
+            )
         for output in cell.get("outputs", ()):
             data = {kind: "".join(part) for kind, part in output.get("data", {}).items()}
             text = html.escape(
@@ -60,10 +86,20 @@ def _blocks(notebook: Path) -> Iterator[str]:
             )
             if "image/png" in data:
                 yield f'<img alt="{text}" src="data:image/png;base64,{data["image/png"].strip()}">'
+            elif "text/markdown" in data:
+                yield _MARKDOWN.render(data["text/markdown"])
             elif "text/html" in data:
-                yield f'<div class="output">{data["text/html"]}</div>'
+                if not re.match(rf'<p class="[\w ]*{OPENING}"', data["text/html"]):
+                    yield f'<div class="output">{data["text/html"]}</div>'
             elif text:
                 yield f"<pre>{text}</pre>"
+
+
+def _chapter(stage: str, cells: list[dict[str, Any]]) -> tuple[str, str]:
+    """Its title as HTML, and its body."""
+    body = "\n".join(_blocks(cells))
+    title = re.match(r"<h1>(.*?)</h1>", body)
+    return (title[1], body[title.end() :]) if title else (html.escape(stage), body)
 
 
 def render(template: str, **values: Any) -> str:
@@ -74,38 +110,46 @@ def render(template: str, **values: Any) -> str:
     return pages.get_template(template).render(values)
 
 
-def image_html(figure: Any, name: str) -> str:
-    from scrlab.plots import to_png
-
-    data = base64.b64encode(to_png(figure)).decode()
-    return f'<img alt="Figure: {html.escape(name)}" src="data:image/png;base64,{data}">'
-
-
-def _page(title: str, summary: Mapping[str, Any], **parts: Any) -> str:
-    rows = result_rows(summary)
-    return render("run.html.jinja", title=title, summary=summary, rows=rows, caveat=caveat(summary), **parts)
+def image_html(png: bytes, description: str) -> str:
+    return (
+        f'<img alt="{html.escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    )
 
 
-def result_page(
-    title: str, params: Params, summary: Mapping[str, Any], chapters: Mapping[str, Sequence[str]]
+def report_page(
+    title: str,
+    summary: Mapping[str, Any],
+    figures: Mapping[str, bytes],
+    tests: Sequence[Sequence[Any]],
+    chapters: Sequence[tuple[str, str]],
+    params: str,
 ) -> str:
-    """The report of `scrlab.run`, which has sections of its own in place of notebooks."""
-    bodies = {
-        heading: f'<h1>{html.escape(heading)}</h1><div class="output">{"".join(blocks)}</div>'
-        for heading, blocks in chapters.items()
-    }
-    return _page(title, summary, figures={}, chapters=bodies, params=as_yaml(params))
+    """`tests` are the reported proxy's rows of test, result, noise, limit and verdict. `chapters` are HTML."""
+
+    def pictures(captions: Mapping[str, str]) -> list[tuple[str, str]]:
+        return [(image_html(figures[name], text), text) for name, text in captions.items() if name in figures]
+
+    parts = {"title": title, "summary": summary, "rows": result_rows(summary), "caveat": caveat(summary)}
+    parts |= {"chapters": chapters, "params": params}
+    if "study" in summary:
+        return render("study.html.jinja", **parts)
+    return render(
+        "run.html.jinja",
+        briefing=briefing,
+        coverage=coverage(summary),
+        leading=pictures(LEADING),
+        validating=pictures(VALIDATING),
+        tests=[(name, *map(float, numbers), verdict) for name, *numbers, verdict in tests],
+        **parts,
+    )
 
 
 def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any]) -> None:
-    leads = {text: folder.path / "figures" / f"{name}.png" for name, text in _LEAD_FIGURES.items()}
-    page = _page(
-        title,
-        summary,
-        figures={
-            text: base64.b64encode(png.read_bytes()).decode() for text, png in leads.items() if png.is_file()
-        },
-        chapters={stage: "\n".join(_blocks(folder.path / f"{stage}.ipynb")) for stage in summary["stages"]},
-        params=(folder.path / "params.yaml").read_text(encoding="utf-8"),
-    )
-    folder.write("report.html", page)
+    paths = {name: folder.path / "figures" / f"{name}.png" for name in LEADING | VALIDATING}
+    figures = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
+    tests: Sequence[Sequence[str]] = ()
+    if "study" not in summary:
+        tests = folder.tables(summary["stages"]).get(f"04_{briefing.reported_proxy(summary)}_tests", [])[1:]
+    chapters = [_chapter(stage, _cells(folder, stage)) for stage in summary["stages"]]
+    params = (folder.path / "params.yaml").read_text(encoding="utf-8")
+    folder.write("report.html", report_page(title, summary, figures, tests, chapters, params))

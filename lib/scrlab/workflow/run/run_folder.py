@@ -4,6 +4,7 @@ A stage's record holds its *basis*: the parameters that it read, the earlier res
 code that ran. Its results hold for as long as the basis does.
 """
 
+import csv
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
@@ -20,11 +21,16 @@ from scrlab.workflow.run.provenance import digest, file_digest, software
 
 ALL_STAGES = tuple(sorted({*STAGES, *EXTERNAL_STAGES, *STUDIES}))
 # Of a finished run. They are written from the last to the first, and removed in this order.
-SIGNS = ("summary.json", "provenance.json", "report.html")
+SIGNS = ("summary.json", "provenance.json", "results.xlsx", "report.html")
+OPENING = "about_the_run"  # the class of what a notebook says of its run, which the report says once for all
 
 
 def record_name(stage: str) -> str:
     return f"stages/{stage}.record.json"
+
+
+def shown_name(stage: str) -> str:
+    return f"stages/{stage}.shown.json"
 
 
 def as_yaml(params: Params) -> str:
@@ -93,6 +99,18 @@ class RunFolder(Folder):
                 holder[field or name] = array if array.ndim else array.item()
         return results
 
+    def tables(self, stages: Sequence[str]) -> dict[str, list[list[str]]]:
+        """The cells of the stages' tables, by name. A sweep's case has no records, and so gives all of tables/."""
+        listed = [name for stage in stages for name in self._record(stage).get("files", ())]
+        paths = (
+            [self.path / name for name in listed if name.startswith("tables/")]
+            if listed
+            else sorted(self.path.glob("tables/*.csv"))
+        )
+        return {
+            path.stem: list(csv.reader(io.StringIO(path.read_bytes().decode(), newline=""))) for path in paths
+        }
+
     def change(self, basis: Mapping[str, Any], values: Mapping[str, Any]) -> str | None:
         """The first input of a `basis` that is no longer what it was. `values` are today's `fingerprints`."""
         for key, value in basis["params"].items():
@@ -139,6 +157,7 @@ class RunFolder(Folder):
             f"stages/{stage}.npz",
             f"stages/{stage}.json",
             f"{stage}.ipynb",
+            shown_name(stage),
             *shown,
             record_name(stage),
         )

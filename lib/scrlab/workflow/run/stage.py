@@ -23,20 +23,25 @@ from scrlab.workflow.concerns import rank_warnings
 from scrlab.workflow.contracts import build_product
 from scrlab.workflow.evidence import Evidence
 from scrlab.workflow.export import ExportedProxy
-from scrlab.workflow.loading import check_overrides, load_params
+from scrlab.workflow.loading import check_overrides, flatten, load_params
 from scrlab.workflow.methods import Method, method_of
 from scrlab.workflow.methods.results import Choice, Projection
+from scrlab.workflow.opening import in_short, nearest_preset, opening_words
 from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.run import display
+from scrlab.workflow.run.finishing import finish_run
+from scrlab.workflow.run.folder import as_json
 from scrlab.workflow.run.provenance import fingerprints, provenance, software, user_modules
-from scrlab.workflow.run.run_folder import SIGNS, RunFolder
-from scrlab.workflow.summary import gather, merge, summarise, write_summary
+from scrlab.workflow.run.run_folder import OPENING, SIGNS, RunFolder, shown_name
+from scrlab.workflow.story import passage
+from scrlab.workflow.summary import gather, merge, summarise
 from scrlab.workflow.workspace import outputs_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_STARTED = "stages/started.json"  # the parameters of a first notebook that has not yet finished
 _show_other_warning = warnings.showwarning
 
 
@@ -56,6 +61,7 @@ class Stage:
         self.seconds: dict[str, float] = {}
         self._files: dict[str, bytes] = {}
         self._warnings: dict[str, dict[str, Any]] = {}  # the `Concern.basis` of each
+        self._page, self._warned_in = display.Page(), dict[str, tuple[str, int]]()
         if name not in self._chain:
             raise InputError(
                 f"With {'study' if params.study else 'contract'}: {params.study or params.contract}, a run has no "
@@ -113,26 +119,39 @@ class Stage:
         stored = self.load(self._chain[0]).get("evidence")
         return Evidence.from_dict(stored) if stored else Evidence()
 
+    def introduce(self) -> None:
+        """Say what is being run, and what differs from the nearest preset."""
+        display.show(display.text_output(opening_words(self._given), kind=OPENING))
+
+    def tell(self, topic: str, **values: Any) -> None:
+        """Show what this run's contract, method or market has to say on a topic, such as "contract.business"."""
+        if text := passage(self.params, topic, **values):
+            self._page.show({"text/markdown": text, "text/plain": f"Passage: {topic}"})
+
     def say(self, text: str) -> None:
-        """Show a sentence."""
-        display.show_text(text)
+        """Show a sentence, unless it is empty."""
+        if text:
+            self._page.show(display.text_output(text))
 
     def heading(self, text: str) -> None:
         """Open a section that only some runs have."""
-        display.show_heading(text)
+        self._page.show(display.heading_output(text))
 
     def warn(self, text: str) -> None:
         """Show a warning that the run has not given yet, and keep it for the summary, the terminal and the report.
 
         A doubt about a parameter shows as a note, until the last notebook has measured whether it matters.
         """
-        if text in self._earlier or text in self._warnings:
+        (source, count), first = self._page.cell, self._warned_in.get(text)
+        runs_again = first is not None and first[0] == source and first[1] != count
+        if text in self._earlier or (first and not runs_again):
             return
+        self._warned_in[text] = source, count
         basis = self._warnings[str(text)] = text.basis if isinstance(text, Concern) else {}
         if "keys" in basis and not self._given.study and self.params.sensitivities.enabled:
-            display.show_text(f"Note. {text} The last notebook measures what this does to the SCR.")
+            self.say(f"Note. {text} The last notebook measures what this does to the SCR.")
         else:
-            display.show_text(text, warning=True)
+            self._page.show(display.text_output(text, warning=True))
 
     def warn_of(self, texts: Iterable[str]) -> None:
         """`warn` of each."""
@@ -149,16 +168,20 @@ class Stage:
         found, concerns = gather([*records, self._notes(summary)])
         warned, notes = rank_warnings(concerns, found)
         for text in warned:
-            display.show_text(text, warning=True)
+            self._page.show(display.text_output(text, warning=True))
         for text in notes:
-            display.show_text(f"Note. {text}")
+            self.say(f"Note. {text}")
         if not warned:
-            display.show_text("This run gives no warning.")
+            self.say("This run gives no warning.")
 
     def table(self, name: str, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
         """Show a table with numbers in the format `spec`, or that of their column; keep it in full for tables/."""
         self.keep(name, frame)
-        display.show_table(frame, spec, columns)
+        self.peek(frame, spec, **columns)
+
+    def peek(self, frame: pd.DataFrame, spec: str = ",.0f", /, **columns: str) -> None:
+        """Show a table without keeping it, such as a few rows of a long one."""
+        self._page.show(display.table_output(frame, spec, columns))
 
     def keep(self, name: str, frame: pd.DataFrame) -> None:
         """Keep a table for tables/ that is too long to show."""
@@ -169,7 +192,7 @@ class Stage:
         from scrlab.plots import to_png
 
         png = self._files[f"figures/{self._prefix}{name}.png"] = to_png(figure)
-        display.show_png(png, name)
+        self._page.show(display.png_output(png, name))
 
     def export(self, name: str, proxy: ExportedProxy) -> None:
         """Keep a proxy for proxies/, where other programs can read it."""
@@ -204,12 +227,24 @@ class Stage:
             folder.remove(*SIGNS)
             if not self._before:
                 folder.write_params(params)
+                folder.remove(_STARTED)
             notes = self._notes(summary) | {"basis": basis, "seconds": time.perf_counter() - self._started}
-            folder.save(self.name, results | {"summary": summary}, self._files, notes)
+            # `scrlab run` keeps the executed notebook. Elsewhere the report needs what the cells have shown.
+            shown = (
+                {}
+                if folder.locked_for_us
+                else {shown_name(self.name): as_json({"cells": self._page.outputs}).encode()}
+            )
+            folder.save(self.name, results | {"summary": summary}, self._files | shown, notes)
             folder.forget_stale(self.name, params.stages, values)
             # `scrlab run` has the report to write before the run may look finished.
             if self.name == self._chain[-1] and not folder.locked_for_us:
-                write_summary(folder, summarise(folder, params), record)
+                finish_run(folder, nearest_preset(params)[0], summarise(folder, params), record)
+                display.show(
+                    display.text_output(
+                        f"The report is report.html, in the run's folder {folder.path.name}.", kind=OPENING
+                    )
+                )
 
     def _notes(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         return {"summary": summary, "warnings": list(self._warnings), "concerns": self._warnings}
@@ -237,6 +272,8 @@ def start_run(
     check_recipe(checked)
     folder = _folder(run_dir)
     with folder.claimed():
+        if (folder.path / "params.yaml").is_file() and not folder.locked_for_us:
+            folder.write_json(_STARTED, {"stage": name, "params": checked.to_dict()})
         return Stage(name, folder, checked)
 
 
@@ -260,7 +297,26 @@ def continue_run(name: str, run_dir: str | Path | None) -> Stage:
     if not (folder.path / "params.yaml").is_file():
         folder.read_stage(STAGES[0])
     with folder.claimed():
-        return Stage(name, folder, load_params(folder.path / "params.yaml"))
+        params = load_params(folder.path / "params.yaml")
+        _warn_of_unfinished_start(folder, params)
+        return Stage(name, folder, params)
+
+
+def _warn_of_unfinished_start(folder: RunFolder, params: Params) -> None:
+    """New parameters count only once the first notebook has run to its end."""
+    if folder.locked_for_us or not (folder.path / _STARTED).is_file():
+        return
+    started, stored = folder.read_json(_STARTED), dict(flatten(params.to_dict()))
+    for key, value in flatten(started["params"]):
+        if value != stored.get(key):
+            display.show_text(
+                f"{started['stage']} was started with {key} = {in_short(value)}, but has not run to its end. So this "
+                f"notebook still uses the earlier parameters, with {in_short(stored.get(key))}. To use the new "
+                "ones, run "
+                "that notebook to its end, and then the others in order.",
+                warning=True,
+            )
+            return
 
 
 def _folder(run_dir: str | Path | None) -> RunFolder:

@@ -13,8 +13,9 @@ from typing import Any
 import pandas as pd
 
 from scrlab.workflow.loading import flatten
-from scrlab.workflow.run.chain import FAILED, finish_run, read_notebooks
+from scrlab.workflow.run.chain import FAILED, read_notebooks
 from scrlab.workflow.run.display import to_csv
+from scrlab.workflow.run.finishing import finish_run
 from scrlab.workflow.run.folder import FORMAT_VERSION, Damaged, Folder
 from scrlab.workflow.run.provenance import (
     digest,
