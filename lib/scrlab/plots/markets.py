@@ -80,7 +80,7 @@ def model_residuals_figure(series: pd.Series, residuals: Array) -> Figure:
         locator = AutoDateLocator(minticks=3, maxticks=6)
         time.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     normal_plot(normal, residuals)
-    normal.set_title("Against a normal law")
+    normal.set_title("Against the normal")
     squares, lags = residuals**2 - np.mean(residuals**2), np.arange(1, 21)
     memory.bar(lags, [np.mean(squares[lag:] * squares[:-lag]) / squares.var() for lag in lags], color=BLUE)
     noise = 1.96 / np.sqrt(len(residuals))

@@ -123,7 +123,7 @@ def residuals_figure(
     scatter.set(title="Against the fit", xlabel=f"Fitted value ({unit})", ylabel=f"Residual ({scale})")
     scatter.locator_params(axis="x", nbins=4)
     normal_plot(normal, residuals / residuals.std())
-    normal.set_title("Against a normal distribution")
+    normal.set_title("Against the normal")
     curves = []
     for factor, shocks in zip(factors, stats.zscore(points).T, strict=True):
         sd, edges, _ = stats.binned_statistic(

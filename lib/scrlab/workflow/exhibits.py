@@ -171,6 +171,10 @@ def rounds(stage: Stage, method: Method, history: Sequence[Progress]) -> None:
     columns = ["points so far", "pairs so far", "SCR by the guide", "std error"]
     table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("round")
     stage.table("rounds", table, **dict.fromkeys(columns[2:], money_format(scr.value)))
+    stage.say(
+        "The first figure shows where each round put its points. The second compares the noise that the paths showed "
+        "at each point with the guide's estimate of it."
+    )
     stage.figure("rounds", plots.rounds_figure(factors, last.valued))
     assert last.guide is not None
     stage.figure("noise", plots.noise_figure(factors, last.valued, last.guide.noise, stage.params.money_unit))

@@ -40,7 +40,11 @@ def solvency_words(summary: Mapping[str, Any]) -> str:
     if not formula:
         text += " Own funds are AC0 here, as no risk margin was computed."
     elif formula["solvency_ratio"] is not None:
-        text += f" By the standard formula the ratio is {formula['solvency_ratio']:.0%}."
+        text += f" By the standard formula the ratio is {formula['solvency_ratio']:.0%}"
+        for name, other in formula.get("regimes", {}).items():
+            if name != formula["regime"] and other["solvency_ratio"] is not None:
+                text += f", or {other['solvency_ratio']:.0%} under the rules of {name}"
+        text += "."
     if "contract" in summary and entry(summary["contract"]).users_values:
         return f"{text} {_SCOPE}, unless your values hold them."
     return f"{text} {_SCOPE}."

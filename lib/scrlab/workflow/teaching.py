@@ -20,9 +20,11 @@ class TeachingSample(NamedTuple):
 
 
 def teaching_sample(method: Method, projection: Projection) -> TeachingSample:
-    """Up to 3,000 of the fitting points, in the three factors that go most closely with the value."""
+    """Up to 3,000 points of the first design, in the three factors that go most closely with the value."""
     valued, weights = projection.valued, projection.weights
-    weights = np.ones(len(valued)) if weights is None else weights
+    # Later rounds crowd into a few regions, which would bend a curve in one factor alone.
+    first = valued.round == 0
+    valued, weights = valued[first], (np.ones(len(valued)) if weights is None else weights)[first]
     ranks, closeness = valued.values.argsort().argsort(), []
     for shocks in valued.points.T:
         curve = np.polynomial.Polynomial.fit(shocks, ranks, min(2, len(np.unique(shocks)) - 1))

@@ -243,8 +243,15 @@ class Causes:
 
     @property
     def record(self) -> dict[str, Any]:
+        # For these factors the average move says little, since the years fall into groups on either side of no shock.
+        points = self.explanation.points
+        either_way = dict(
+            zip(self.parts.index, (np.abs(points.mean(axis=0)) < points.std(axis=0)).tolist(), strict=True)
+        )
         rest = {"unshocked": self.explanation.unshocked, "remainder": self.explanation.remainder}
-        return {"explanation": self.parts.to_dict() | rest | {"in_words": self.words}}
+        return {
+            "explanation": self.parts.to_dict() | rest | {"in_words": self.words, "either_way": either_way}
+        }
 
 
 def driver_words(explanation: Mapping[str, Any]) -> str:
@@ -252,18 +259,18 @@ def driver_words(explanation: Mapping[str, Any]) -> str:
     parts, words = explanation["contribution"], explanation.get("in_words", {})
     scr = sum(parts.values()) + explanation["unshocked"] + explanation["remainder"]
     money, (first, *rest) = money_format(scr), sorted(parts, key=lambda name: -parts[name])
-    if words:
-        text = (
-            f"In the average year that loses exactly the SCR, {words[first]}. That accounts for "
-            f"{parts[first]:{money}} of the loss."
-        )
-    else:
-        text = f"The risk factor {first} accounts for the most, {parts[first]:{money}} of the loss."
+
+    def how(name: str) -> str:
+        if name not in words:
+            return ""
+        if explanation.get("either_way", {}).get(name):
+            return f" That factor moves up in some of those years and down in others, and on average {words[name]}."
+        return f" On average in those years, {words[name]}."
+
+    text = f"In the years that lose exactly the SCR, the factor {first} causes {parts[first]:{money}} of the loss.{how(first)}"
     for second in rest[:1]:
         if parts[second] > 0.02 * abs(scr):
-            text += f" Another {parts[second]:{money}} " + (
-                f"is lost because {words[second]}." if words else f"comes from {second}."
-            )
+            text += f" Next comes {second}, with {parts[second]:{money}}.{how(second)}"
     if explanation["unshocked"] < -0.02 * abs(scr):
         text += (
             f" Against that stands the {-explanation['unshocked']:{money}} that a year with no shock gains."
