@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from scrlab.compute import Array, serial_blas
 from scrlab.errors import warn
@@ -22,6 +21,10 @@ _SPLINES = 9
 _SMOOTHING = 10.0
 # Where the noise is under a thirtieth of its usual size, a proxy's own error matters more than the noise.
 _FLOOR = 1e-3
+_MAX_STEPS = 200
+_DAMPING = 1e-6
+# The search ends when a step would gain less than this in log-likelihood.
+_GAIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +52,22 @@ def fit_noise(points: Array, squares: Array, factors: Sequence[str], counts: Arr
         """The search may try a step that would overflow. It is refused all the same at e^50."""
         return y * np.exp(np.minimum(-x @ beta, 50))
 
-    def cost(beta: Array) -> tuple[float, Array]:
-        ratio = ratios(beta)
-        value = trust @ (ratio + x @ beta) + penalty @ beta**2 / 2
-        return value, x.T @ (trust * (1 - ratio)) + penalty * beta
+    def cost(beta: Array) -> float:
+        return float(trust @ (ratios(beta) + x @ beta) + penalty @ beta**2 / 2)
 
-    def curvature(beta: Array) -> Array:
-        return (x.T * (trust * ratios(beta))) @ x + np.diag(penalty)
-
-    start = np.r_[np.log(y.mean()), np.zeros(len(penalty) - 1)]
-    end = optimize.minimize(
-        cost, start, jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-4}
-    )
-    if np.abs(end.jac).max() > 0.1:
+    # Newton's method, halving a step until it pays. The cost is convex, but a heavy tail can leave its
+    # curvature almost singular, on which SciPy's trust-region solver takes the root of a negative number.
+    beta = np.r_[np.log(y.mean()), np.zeros(len(penalty) - 1)]
+    for _ in range(_MAX_STEPS):
+        weights = trust * ratios(beta)
+        slope = x.T @ (trust - weights) + penalty * beta
+        curvature = (x.T * (weights + _DAMPING * trust)) @ x + np.diag(penalty)
+        step = np.linalg.lstsq(curvature, slope, rcond=None)[0]
+        if slope @ step < _GAIN:
+            break
+        now = cost(beta)
+        halves = (step / 2**k for k in range(60))
+        beta = beta - next((half for half in halves if cost(beta - half) < now), 0)
+    else:
         warn("The model of the noise did not converge, so the fits may be less precise. Use more points.")
-    return Noise(terms, np.r_[end.x[0] + np.log(usual), end.x[1:]])
+    return Noise(terms, np.r_[beta[0] + np.log(usual), beta[1:]])

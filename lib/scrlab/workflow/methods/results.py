@@ -267,7 +267,8 @@ def driver_words(explanation: Mapping[str, Any]) -> str:
             return f" That factor moves up in some of those years and down in others, and on average {words[name]}."
         return f" On average in those years, {words[name]}."
 
-    text = f"In the years that lose exactly the SCR, the factor {first} causes {parts[first]:{money}} of the loss.{how(first)}"
+    text = f"In the years that lose exactly the SCR, the factor {first} causes {parts[first]:{money}} of the loss."
+    text += how(first)
     for second in rest[:1]:
         if parts[second] > 0.02 * abs(scr):
             text += f" Next comes {second}, with {parts[second]:{money}}.{how(second)}"
