@@ -247,7 +247,7 @@ sensitivities:            # how the SCR moves with each estimate and assumed siz
   pairs: null             # in each of their valuations, on top of budget_pairs. null: a fiftieth of that
 
 validation:               # accurate nested values to check the proxies against
-  pairs: 2500             # at each point, on top of budget_pairs
+  pairs: 2500             # at each point, on top of budget_pairs; fewer where the verdict is settled early
   points: 24              # near the quantile; half as many are typical, and six more profile each factor
   limits:                 # a proxy fails beyond any of these
     bias: 0.02            # its mean error near the quantile, as a share of the SCR

@@ -3,17 +3,19 @@
 import hashlib
 import inspect
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cache, wraps
+from importlib import import_module
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from scrlab.errors import warn
@@ -61,6 +63,9 @@ def map_chunks(work: Callable[[int, int], T], count: int, size: int, label: str)
     Only a few chunks run ahead of the caller, so memory stays bounded and Ctrl-C takes effect at once.
     Work that lasts more than two seconds shows a progress bar.
     """
+    if 0 < count <= size:
+        yield work(0, count)
+        return
     threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     running: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:
@@ -69,6 +74,13 @@ def map_chunks(work: Callable[[int, int], T], count: int, size: int, label: str)
             if len(running) > 2 * threads:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
+
+
+def side_by_side(work: Callable[[Any], T], items: Sequence[Any], label: str) -> list[T]:
+    """`work(item)` for a few large items, on all threads."""
+    # The items' own limits would otherwise be lifted by whichever of them ends first.
+    with one_blas_thread():
+        return list(map_chunks(lambda number, _: work(items[number]), len(items), 1, label))
 
 
 def map_in_turn(work: Callable[[int, int], T], count: int, size: int, label: str) -> Iterator[T]:
@@ -86,12 +98,23 @@ valuation_mapper: ContextVar[Callable[..., Iterator[Any]]] = ContextVar(
 )
 
 
+def one_blas_thread() -> AbstractContextManager[Any]:
+    return _blas_libraries().limit(limits=1, user_api="blas")
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """NumPy's and SciPy's. Finding them takes milliseconds, so it is done once."""
+    import_module("scipy.linalg")
+    return ThreadpoolController()
+
+
 def serial_blas(function: Callable[P, T]) -> Callable[P, T]:
     """Run `function` on one BLAS thread: a threaded BLAS sums in an order that depends on its threads."""
 
     @wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> T:
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             return function(*args, **kwargs)
 
     return limited

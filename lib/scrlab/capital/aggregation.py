@@ -8,7 +8,7 @@ from scipy import special
 
 from scrlab.capital.losses import LossModel, Risk, Sampled, measure_risk
 from scrlab.capital.scenarios import Scenarios
-from scrlab.compute import Array
+from scrlab.compute import Array, side_by_side
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,11 @@ class Aggregation:
 
 def single_factor_risks(model: LossModel, scenarios: Scenarios, confidence: float, seed: int) -> list[Risk]:
     """The risk when one factor moves and the others stay at 0, for each factor."""
-    moves = (scenarios.points * alone for alone in np.eye(scenarios.points.shape[1]))
-    return [measure_risk(model, replace(scenarios, points=points), confidence, seed) for points in moves]
+
+    def risk(alone: Array) -> Risk:
+        return measure_risk(model, replace(scenarios, points=scenarios.points * alone), confidence, seed)
+
+    return side_by_side(risk, list(np.eye(scenarios.points.shape[1])), "Single factors")
 
 
 def unshocked_loss(model: LossModel, scenarios: Scenarios, confidence: float, seed: int) -> Sampled:

@@ -4,9 +4,10 @@ All amounts are in the contract's own unit. docs/standard_formula.md has the rul
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -227,17 +228,25 @@ def combine(
     )
 
 
+def _net_assets_under(contract: Contract, cases: Sequence[Stress], pairs: int, seed: int) -> Iterable[Array]:
+    # A subclass that overrides net_assets alone must not be answered for by its parent.
+    owner = next((kind for kind in type(contract).__mro__ if "net_assets" in vars(kind)), object)
+    if together := vars(owner).get("net_assets_under"):
+        return together(contract, cases, pairs, seed)
+    return [contract.net_assets(case, pairs, seed) for case in cases]
+
+
 def stressed_capital(
     contract: Contract,
     regime: Regime,
     undertaking: Undertaking,
     pairs: int,
     seed: int,
-    known: dict[tuple[Stress, int], Array] | None = None,
+    known: dict[tuple[Stress | None, int], Any] | None = None,
 ) -> StandardFormula:
     """Revalue `contract` under every stress, each time on the same `pairs` pairs, and `combine` the losses.
 
-    `known` keeps the net assets by stress and batch, for another regime of the same contract, pairs and seed.
+    `known` keeps each batch's volumes and net assets, for another regime of the same contract, pairs and seed.
     """
     prices, each = contract.market.bond_price, -(-pairs // BATCHES)
     curve, known = getattr(contract.market, "curve", None), {} if known is None else known
@@ -245,12 +254,13 @@ def stressed_capital(
 
     def revalue(number: int, _: int) -> tuple[Array, Volumes]:
         own = stream(seed, f"batch {number}")
-        for case in (NO_STRESS, *cases.values()):
-            if (case, number) not in known:
-                known[case, number] = contract.net_assets(case, each, own)
-        return np.array([known[case, number] for case in (NO_STRESS, *cases.values())]), contract.volumes(
-            each, own
-        )
+        wanted = (NO_STRESS, *cases.values())
+        new = [case for case in dict.fromkeys(wanted) if (case, number) not in known]
+        for case, assets in zip(new, _net_assets_under(contract, new, each, own), strict=True):
+            known[case, number] = assets
+        if (None, number) not in known:
+            known[None, number] = contract.volumes(each, own)
+        return np.array([known[case, number] for case in wanted]), known[None, number]
 
     values, volumes = zip(*map_chunks(revalue, BATCHES, 1, "Stresses"), strict=True)
     base, after = np.split(np.array(values), [1], axis=1)  # batches x stresses x groups of policies

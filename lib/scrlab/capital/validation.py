@@ -1,10 +1,11 @@
 """Checks of a proxy against fresh nested values, with a verdict for each."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from scrlab.capital.scenarios import SMOOTHING, Scenarios, draw, rank
@@ -13,9 +14,10 @@ from scrlab.compute import Array
 from scrlab.errors import Concern
 from scrlab.products import Product, RiskFactor, in_own_units
 from scrlab.proxies import Proxy
-from scrlab.sampling import sobol_scores
+from scrlab.sampling import sobol_scores, stream
 
 TYPICAL, GIVEN = "typical", "given"
+_FIRST_LOOK = 300  # pairs at least, or a standard error would itself be too unsure to stop on
 _PROFILE = (-3.0, -2.5, -1.5, 1.5, 2.5, 3.0)  # normal scores, on both sides of a 1-in-200 move
 
 
@@ -86,6 +88,52 @@ def value_checkpoints(product: Product, groups: Mapping[str, Array], pairs: int,
     nested = product.value(points, pairs, seed)
     kinds = np.repeat(list(groups), [len(group) for group in groups.values()])
     return Checkpoints(points, nested.value, nested.std_error, kinds)
+
+
+def settle_checkpoints(
+    product: Product,
+    groups: Mapping[str, Array],
+    pairs: int,
+    seed: int,
+    unsettled: Callable[[Checkpoints], NDArray[np.bool_]],
+) -> Checkpoints:
+    """The same with at most `pairs` pairs: the pairs of a point are doubled only while it is `unsettled`."""
+    spent = pairs >> max(min((pairs // _FIRST_LOOK).bit_length() - 1, 4), 0)
+    found = value_checkpoints(product, groups, spent, seed)
+    rows = np.ones(len(found), bool)
+    while spent < pairs and (rows := rows & unsettled(found)).any():
+        total = pairs if 3 * spent > pairs else 2 * spent
+        added, values, errors = total - spent, found.values.copy(), found.std_errors.copy()
+        more = product.value(found.points[rows], added, stream(seed, f"to {total}"))
+        gap = more.value - values[rows]
+        # The squared deviations of all pairs from their common mean.
+        squares = spent * (spent - 1) * errors[rows] ** 2 + added * (added - 1) * more.std_error**2
+        squares += spent * added / total * gap**2
+        values[rows] += added / total * gap
+        errors[rows] = np.sqrt(squares / (total * (total - 1)))
+        found, spent = replace(found, values=values, std_errors=errors), total
+    return found
+
+
+def unsettled_points(guide: Proxy, scr: float, limits: Limits, checks: Checkpoints) -> NDArray[np.bool_]:
+    """Those whose gap to the `guide`, plus three standard errors, is over half of their limit.
+
+    The noise of the others is too small to sway a verdict. A point at which the guide seems wrong never settles.
+    """
+    allowed = abs(scr) / 2 * np.where(checks.kind == TYPICAL, limits.rmse, limits.profile)
+    return np.asarray(np.abs(checks.errors(guide)) + 3 * checks.std_errors > allowed)
+
+
+def unsettled_boundary(
+    proxies: Sequence[Proxy], scr: float, limits: Limits, checks: Checkpoints
+) -> NDArray[np.bool_]:
+    """All the points, until every proxy passes with room to spare: in RMSE by half, and in bias by three errors."""
+
+    def passes(proxy: Proxy) -> bool:
+        bias, noise = mean_error(checks.errors(proxy), checks.std_errors)
+        return checks.rmse(proxy) <= abs(scr) * limits.rmse / 2 and bias + 3 * noise <= abs(scr) * limits.bias
+
+    return np.full(len(checks), not all(map(passes, proxies)))
 
 
 Test = tuple[float, float, float]  # a result, the nested values' noise in it, and its limit

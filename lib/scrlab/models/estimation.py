@@ -84,7 +84,9 @@ def maximise_likelihood(
     if start:
         near = np.clip(np.array([start[unknown.name] for unknown in free]) / scale, *bounds.T)
         points = [near] if cost(near) < _INFEASIBLE else points
-    ends = [_descend(cost, point, bounds) for point in points]
+    ends: list[optimize.OptimizeResult] = []
+    for point in points:
+        ends.append(_descend(cost, point, bounds, ends))
     best = min(ends, key=lambda end: end.fun)
     if best.fun >= _INFEASIBLE:
         raise InputError(
@@ -118,11 +120,14 @@ def maximise_likelihood(
     )
 
 
+_STOPPED = 99  # SciPy's status after a callback has ended the search
 _INFEASIBLE = 1e12  # finite, so that the search can subtract one cost from another
 
 
-def _descend(cost: Callable[[Array], float], start: Array, bounds: Array) -> optimize.OptimizeResult:
-    """Nelder-Mead, restarted until a fresh simplex gains nothing.
+def _descend(
+    cost: Callable[[Array], float], start: Array, bounds: Array, earlier: Sequence[optimize.OptimizeResult]
+) -> optimize.OptimizeResult:
+    """Nelder-Mead, restarted until a fresh simplex gains nothing, or until it meets an `earlier` search's end.
 
     It needs no gradient, so the wall of non-stationary models does not trouble it. A simplex can collapse
     onto a bound short of the optimum, which a restart mends.
@@ -130,11 +135,21 @@ def _descend(cost: Callable[[Array], float], start: Array, bounds: Array) -> opt
     end = optimize.OptimizeResult(x=np.clip(start, *bounds.T), fun=math.inf, success=True)
     if len(start) == 0:
         return optimize.OptimizeResult(x=start, fun=cost(start), success=True)
+
+    def stop_if_known(intermediate_result: optimize.OptimizeResult) -> None:
+        x, fun = intermediate_result.x, intermediate_result.fun
+        if any(abs(fun - other.fun) < 1e-3 and np.abs(x - other.x).max() < 1e-2 for other in earlier):
+            raise StopIteration
+
     for _ in range(10):
         level = end.fun
         steps = np.diag(0.1 * np.maximum(np.abs(end.x), 0.1))
         options = {"xatol": 1e-6, "fatol": 1e-7, "initial_simplex": np.vstack([end.x, end.x + steps])}
-        end = optimize.minimize(cost, end.x, method="Nelder-Mead", bounds=bounds, options=options)
+        end = optimize.minimize(
+            cost, end.x, method="Nelder-Mead", bounds=bounds, options=options, callback=stop_if_known
+        )
+        if end.status == _STOPPED:
+            return min(earlier, key=lambda other: np.abs(end.x - other.x).max())
         if level - end.fun < 1e-5:
             return end
     end.success = False

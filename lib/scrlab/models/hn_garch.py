@@ -7,7 +7,7 @@ Everything is a day's worth. The variance h starts at its real-world stationary 
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -47,15 +47,13 @@ class HestonNandi:
 
     def filter(self, returns: Array, mu: float) -> tuple[Array, Array]:
         """The variance h and the innovation z of each day."""
-        return _filter(returns - mu, self.stationary_variance, *map(float, astuple(self)))
+        return _filter(returns - mu, self.stationary_variance, *map(float, vars(self).values()))
 
     def loglik(self, returns: Array, mu: float) -> float:
         """-1/2 sum(ln(2 pi h) + z^2); minus infinity for a model that is not stationary."""
         if self.persistence >= 1:
             return -math.inf
-        variance, z = self.filter(returns, mu)
-        with np.errstate(all="ignore"):  # a far-off trial drives h to 0 or overflows, and is rejected
-            return float(-0.5 * np.sum(np.log(2 * np.pi * variance) + z * z))
+        return float(_loglik(returns, mu, self.stationary_variance, *map(float, vars(self).values())))
 
     # It takes a tenth of a second, and many products share one model.
     @lru_cache(maxsize=32)  # noqa: B019
@@ -109,6 +107,26 @@ def _filter(
         variance[day] = h
         h = omega + beta * h + alpha * (excess[day] - (lambda_ + gamma) * h) ** 2 / h
     return variance, (excess - lambda_ * variance) / np.sqrt(variance)
+
+
+@compiled
+def _loglik(
+    returns: Array, mu: float, h: float, lambda_: float, omega: float, alpha: float, beta: float, gamma: float
+) -> float:
+    """A search calls this thousands of times. So eight days share a logarithm, and the square in the next
+    day's h is multiplied out, so that only one term waits for the division.
+
+    A far-off trial drives h to 0 or overflows, and the search rejects the NaN or infinity that follows.
+    """
+    lean, total, variances = lambda_ + gamma, len(returns) * math.log(2 * math.pi), 1.0
+    for day in range(len(returns)):
+        x, inverse = returns[day] - mu, 1 / h
+        total += (x - lambda_ * h) ** 2 * inverse
+        variances *= h
+        if day % 8 == 7:
+            total, variances = total + np.log(variances), 1.0
+        h = (omega - 2 * alpha * lean * x + (beta + alpha * lean**2) * h) + alpha * x * x * inverse
+    return -0.5 * (total + np.log(variances))
 
 
 def fit_hn_garch(

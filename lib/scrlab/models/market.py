@@ -14,6 +14,7 @@ bond prices equal the curve's (Brigo and Mercurio's CIR++).
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -71,6 +72,8 @@ class Market(GarchMarket):
         """With minus the displacement in it."""
         return super().shift_integral(time) - self.displacement * time
 
+    # SciPy takes a millisecond to set up a distribution, and every valuation asks for this one.
+    @lru_cache(maxsize=64)  # noqa: B019
     def rate_laws(self, measure: Literal["P", "forward"]) -> RateLaws:
         """The short rate's shock is y1 / y0 - 1, by CIR's exact law."""
         if measure == "P":

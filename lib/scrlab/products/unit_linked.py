@@ -5,7 +5,9 @@ docs/model.md has the equations, and the table of the two conventions.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,12 +15,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from scrlab.compute import Array, compiled
+from scrlab.compute import Array, compiled, map_chunks
 from scrlab.errors import InputError
 from scrlab.models import GarchMarket, Paths
 from scrlab.models.garch_market import RateLaws
 from scrlab.products.levels import Level, rate_levels, volatility_level
-from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
+from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_finite, checked_points
 from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
 from scrlab.sampling import normal_draws, stream, truncated_normal
 from scrlab.sampling.scores import REACH, quantiles_at, truncated_at, truncated_pair_at
@@ -98,7 +100,7 @@ class UnitLinked:
     def _published(self) -> bool:
         return self.conventions == "published"
 
-    @property
+    @cached_property
     def factors(self) -> tuple[RiskFactor, ...]:
         (long, short), (long_floor, short_floor) = self.market.SHOCK_LABELS, self.market.shock_floors
         laws = self.market.rate_laws("P")
@@ -166,13 +168,19 @@ class UnitLinked:
         points = checked_points(self.factors, points)
 
         def pair_values(rows: NDArray[np.intp], first: int) -> Array:
-            return self._pvfp(points[rows], None, seed, first).mean(axis=0)
+            paths = self._paths(points[rows], None, seed, first, self.plan.term)
+            return self._pvfp(paths, points[rows], seed, first).mean(axis=0)
 
         return average_pairs(pair_values, len(points), pairs, "Valuing")
 
     def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
         """AC0 = E[v0 PVFP]: an unshocked first year under Q, then a real-world draw of s1, s2 and s3."""
-        estimate = self._today(NO_STRESS, pairs, seed)
+        shocks = self._parameter_shocks(pairs, seed)
+
+        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
+            return self._today([NO_STRESS], shocks[first : first + len(rows)], seed, first)[0]
+
+        estimate = average_pairs(pair_values, 1, pairs, "AC0")
         return float(estimate.value[0]), float(estimate.std_error[0])
 
     def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
@@ -180,7 +188,18 @@ class UnitLinked:
 
         A mass lapse is of policies that then never start.
         """
-        return (1 - stress.mass_lapse) * self._today(stress, pairs, seed).value
+        return self.net_assets_under([stress], pairs, seed)[0]
+
+    def net_assets_under(self, stresses: Sequence[Stress], pairs: int, seed: int) -> Array:
+        """A row of `net_assets` for each stress, from paths that are drawn only once."""
+        shocks = self._parameter_shocks(pairs, seed)
+
+        def totals(start: int, stop: int) -> Array:
+            return self._today(stresses, shocks[start:stop], seed, start).sum(axis=1)
+
+        means = sum(map_chunks(totals, pairs, 1024, "Stresses"), np.zeros(len(stresses))) / pairs
+        kept = [1 - stress.mass_lapse for stress in stresses]
+        return checked_finite(kept * means)[:, None]
 
     def volumes(self, pairs: int, seed: int) -> Volumes:
         """With no fund yet, the best estimate is minus AC0. The expenses are those of the first policy year."""
@@ -235,15 +254,15 @@ class UnitLinked:
         # Consistent: rates fall as volatility rises. Published: the equity drift follows rates.
         return 0.5 if self._published else -0.5
 
-    def _today(self, stress: Stress, pairs: int, seed: int) -> Estimate:
-        shocks = np.column_stack([self._parameter_shocks(pairs, seed), np.zeros(pairs)])
-
-        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
-            year = self.market.simulate("Q", len(rows), 1, stream(seed, "first year"), first=first)
-            pvfp = self._pvfp(shocks[first : first + len(rows)], year.last_rate, seed, first, stress)
-            return (stress.shifted(year).discount[0] * pvfp).mean(axis=0)
-
-        return average_pairs(pair_values, 1, pairs, "AC0")
+    def _today(self, stresses: Sequence[Stress], shocks: Array, seed: int, first: int) -> Array:
+        """Each pair's value today, with a row for each stress. `shocks` has the pairs' s1, s2 and s3."""
+        shocks = np.column_stack([shocks, np.zeros(len(shocks))])
+        year = self.market.simulate("Q", len(shocks), 1, stream(seed, "first year"), first=first)
+        paths = self._paths(shocks, year.last_rate, seed, first, self.plan.term)
+        values = [
+            each.shifted(year).discount[0] * self._pvfp(paths, shocks, seed, first, each) for each in stresses
+        ]
+        return np.mean(values, axis=1)
 
     @property
     def _sds(self) -> tuple[float, float]:
@@ -298,29 +317,27 @@ class UnitLinked:
         self, s3: Array, seed: int, first: int, stress: Stress = NO_STRESS
     ) -> tuple[Array, Array]:
         """Deaths D = N q and surrenders S = (N - D) l, shaped (years, pairs). A pair shares them."""
-        plan = self.plan
-        if plan.deaths == "binomial":
-            chance = special.ndtr(normal_draws(stream(seed, "deaths"), len(s3), plan.term, first)[:, 0])
+        plan, years = self.plan, np.arange(self.plan.term)
+        table = np.array(plan.death_probabilities)[0 * years if self._published else years]
+        q = stress.death_probability(table, years + 1)[:, None]
+        lapses = stress.lapse_rate(plan.lapse_rate * (1 + np.outer(np.where(years, 0.5, 1), s3)))
+        if plan.deaths == "expected":
+            staying = np.cumprod((1 - q) * (1 - lapses), axis=0)
+            alive = plan.policies * np.vstack([np.ones(len(s3)), staying[:-1]])
+            return alive * q, alive * (1 - q) * lapses
+        chance = special.ndtr(normal_draws(stream(seed, "deaths"), len(s3), plan.term, first)[:, 0])
         deaths, surrenders = np.empty((2, plan.term, len(s3)))
         alive = np.full(len(s3), float(plan.policies))
-        for year in range(plan.term):
-            q = stress.death_probability(plan.death_probabilities[0 if self._published else year], year + 1)
-            deaths[year] = alive * q
-            if plan.deaths == "binomial":
-                # Whole lives die at random and the fraction in expectation, so the mean stays N q.
-                whole = np.floor(alive)
-                deaths[year] = stats.binom.ppf(chance[year], whole, q) + (alive - whole) * q
-            surrenders[year] = (alive - deaths[year]) * stress.lapse_rate(
-                plan.lapse_rate * (1 + (s3 / 2 if year else s3))
-            )
+        for year in years:
+            # Whole lives die at random and the fraction in expectation, so the mean stays N q.
+            whole = np.floor(alive)
+            deaths[year] = stats.binom.ppf(chance[year], whole, q[year]) + (alive - whole) * q[year]
+            surrenders[year] = (alive - deaths[year]) * lapses[year]
             alive = alive - deaths[year] - surrenders[year]
         return deaths, surrenders
 
-    def _pvfp(
-        self, shocks: Array, start_rate: Array | None, seed: int, first: int, stress: Stress = NO_STRESS
-    ) -> Array:
+    def _pvfp(self, paths: Paths, shocks: Array, seed: int, first: int, stress: Stress = NO_STRESS) -> Array:
         """The PVFP of each path, shaped (2, pairs)."""
-        paths = self._paths(shocks, start_rate, seed, first, self.plan.term)
         shifted = stress.shifted(paths, 1)
         paths = replace(shifted, log_return=paths.log_return) if self._published else shifted
         exits = self._decrements(shocks[:, 2], seed, first, stress)

@@ -30,7 +30,7 @@ class Power:
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """Combinations of pyGAM's cubic B-splines, whose knots are equally spaced on [low, high].
+    """Combinations of cubic B-splines, whose knots are equally spaced on [low, high], as pyGAM's are.
 
     `combinations` has a row for each B-spline and a column for each function of the margin.
     Beyond the knots the functions go on in a straight line.
@@ -46,11 +46,27 @@ class Spline:
         return self.combinations.shape[1]
 
     def evaluate(self, points: Array) -> Array:
-        from pygam.utils import b_spline_basis
+        rows, shocks = np.empty((self.size, len(points))), np.ascontiguousarray(points[:, self.factor], float)
+        spline_rows(shocks, float(self.low), float(self.high), np.ascontiguousarray(self.combinations), rows)
+        return rows.T
 
-        edges, count = [self.low, self.high], len(self.combinations)
-        splines = b_spline_basis(points[:, self.factor], edges, count, sparse=False, periodic=False)
-        return splines @ self.combinations
+
+@compiled
+def spline_rows(shocks: Array, low: float, high: float, combinations: Array, rows: Array) -> None:
+    """Write a `Spline`'s functions into `rows`, with a column for each of the `shocks`."""
+    intervals = len(combinations) - 3
+    for n in range(len(shocks)):
+        # The four cubic B-splines that are not zero here, and their tangents beyond the knots.
+        place = (shocks[n] - low) * (intervals / (high - low))
+        i = int(min(max(place, 0.0), intervals - 1))
+        t = min(max(place - i, 0.0), 1.0)
+        u, beyond = 1 - t, place - i - t
+        b0, b3 = u * u * (u * (1 / 6) - beyond / 2), t * t * (t * (1 / 6) + beyond / 2)
+        b1 = 2 / 3 + t * t * (t / 2 - 1) + beyond * t * (1.5 * t - 2)
+        b2 = 1 - b0 - b1 - b3
+        for f in range(len(rows)):
+            left = b0 * combinations[i, f] + b1 * combinations[i + 1, f]
+            rows[f, n] = left + b2 * combinations[i + 2, f] + b3 * combinations[i + 3, f]
 
 
 @dataclass(frozen=True, eq=False)

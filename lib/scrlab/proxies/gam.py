@@ -93,7 +93,7 @@ def fit_terms(
     normal = normal_equations(terms, points, values, weights)
     if collinear:
         normal = replace(normal, xtx=normal.xtx + _RIDGE * np.diag(normal.xtx.diagonal() + 1e-300))
-    return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before)
+    return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before, quick=collinear)
 
 
 def term_builder(points: Array, factors: Sequence[str]) -> Callable[[TermSpec], tuple[Term, Array]]:

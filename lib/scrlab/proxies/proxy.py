@@ -1,6 +1,7 @@
 """A fitted proxy function, whichever method fitted it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,21 +38,26 @@ class Proxy:
 
         The coefficients are drawn from N(coefficients, covariance), with the terms and smoothing held.
         """
-        # The symmetric root is unique, unlike eigenvectors, so a seed means the same on every machine.
-        # It is taken of the correlations, since the coefficients' sizes can differ by more than a float's digits.
-        sd = np.sqrt(np.abs(self.covariance.diagonal()))
-        sd[sd == 0] = 1
-        variances, axes = np.linalg.eigh(self.covariance / sd / sd[:, None])
-        root = (
-            (sd * (self.covariance.diagonal() != 0))[:, None] * (axes * np.sqrt(np.abs(variances))) @ axes.T
-        )
-        noise = root @ np.random.default_rng(seed).standard_normal((len(root), count))
+        noise = self._root @ np.random.default_rng(seed).standard_normal((len(self._root), count))
         points, weights = self.checked(points), self.coefficients[:, None] + noise
 
         def chunk(start: int, stop: int) -> Array:
             return design_matrix(self.terms, points[start:stop]) @ weights
 
         return np.concatenate(list(map_chunks(chunk, len(points), CHUNK, "Predicting")))
+
+    @cached_property
+    def _root(self) -> Array:
+        """Of the covariance. The symmetric root is unique, unlike eigenvectors, so a seed means the same everywhere.
+
+        It is taken of the correlations, since the coefficients' sizes can differ by more than a float's digits.
+        """
+        sd = np.sqrt(np.abs(self.covariance.diagonal()))
+        sd[sd == 0] = 1
+        variances, axes = np.linalg.eigh(self.covariance / sd / sd[:, None])
+        return (
+            (sd * (self.covariance.diagonal() != 0))[:, None] * (axes * np.sqrt(np.abs(variances))) @ axes.T
+        )
 
     def checked(self, points: Array) -> Array:
         """`points` as a float matrix, if they fit the factors."""

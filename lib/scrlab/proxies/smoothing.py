@@ -16,10 +16,8 @@ from scrlab.proxies.regression import NormalEquations
 
 _MOST_STEPS, _HIDDEN = 200, 20
 _STOPPED = 99  # SciPy's status after a callback has ended the search
-_MANY, _SETTLED = (
-    40,
-    0.02,
-)  # smoothing parameters, and the gain in the score for each at which their search ends
+_MANY = 40  # smoothing parameters
+_SETTLED = 0.02  # the gain in the score, for each of so many, at which their search ends
 
 
 @dataclass(frozen=True)
@@ -70,11 +68,12 @@ def penalised_fit(normal: NormalEquations, penalties: Array, rho: Array) -> Pena
 
 
 def minimise_gcv(
-    normal: NormalEquations, penalties: Array, before: PenalisedFit | None = None
+    normal: NormalEquations, penalties: Array, before: PenalisedFit | None = None, quick: bool = False
 ) -> PenalisedFit:
     """The fit at a local minimum of GCV, starting where each penalty is about as strong as the data.
 
     `before` is a fit of the leading terms alone, whose smoothing is a better start for them.
+    A `quick` search, for a model that is one of many, ends when a step gains a small part of a degree of freedom.
     """
 
     @lru_cache(maxsize=2)
@@ -95,7 +94,7 @@ def minimise_gcv(
         """Among many parameters some always drift on toward infinity, at a high cost and to no effect."""
         gain = scores[-1] - intermediate_result.fun
         scores.append(intermediate_result.fun)
-        if len(start) > _MANY and 0 < gain < _SETTLED * len(start):
+        if 0 < gain < len(start) * (_SETTLED if len(start) > _MANY else quick * _SETTLED / 4):
             raise StopIteration
 
     # One degree of freedom costs 2 on the scale of the score, so a slope of 0.001 is negligible.

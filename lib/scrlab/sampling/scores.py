@@ -1,9 +1,11 @@
 """Normal scores: independent standard normals, which a product turns into scenarios. A scenario is a row."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import integrate, interpolate, special
+from scipy import integrate, interpolate, special, stats
 
 from scrlab.compute import Array
 from scrlab.errors import InputError
@@ -26,10 +28,22 @@ def sobol_scores(count: int, spread: Array, seed: int, reach: float = REACH) -> 
 def quantiles_at(law: Any, scores: Array) -> Array:
     """F^-1(Phi(score)) for a `scipy.stats` law, from a table: its own inverse can take 10 microseconds a value."""
     _check_reach(scores)
+    if isinstance(getattr(law, "dist", None), type(stats.ncx2)):
+        # CIR's, whose table is slow to make and is needed again and again.
+        return _ncx2_table(law.args, tuple(law.kwds.items()))(scores)
+    return _quantile_table(law)(scores)
+
+
+@lru_cache(maxsize=64)
+def _ncx2_table(shape: tuple[float, ...], place: tuple[tuple[str, float], ...]) -> Callable[[Array], Array]:
+    return _quantile_table(stats.ncx2(*shape, **dict(place)))
+
+
+def _quantile_table(law: Any) -> Callable[[Array], Array]:
     grid = np.linspace(0, REACH, 241)
     tails = special.ndtr(-grid)
     table = np.r_[law.ppf(tails[:0:-1]), law.isf(tails)]
-    return interpolate.PchipInterpolator(np.r_[-grid[:0:-1], grid], table)(scores)
+    return interpolate.PchipInterpolator(np.r_[-grid[:0:-1], grid], table)
 
 
 def truncated_at(scores: Array, mean: float | Array, sd: float, limit: float) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 from scrlab import plots
 from scrlab.capital import Checkpoints, Corrected, NestedScr, risk_table
 from scrlab.capital.market_backtest import Backtest
-from scrlab.compute import Array
+from scrlab.compute import Array, side_by_side
 from scrlab.money import money_format
 from scrlab.products import in_own_units
 from scrlab.proxies import GamFit, OlsFit, Proxy
@@ -165,8 +165,7 @@ def rounds(stage: Stage, method: Method, history: Sequence[Progress]) -> None:
     if not (history and isinstance(method, Adaptive)):
         return
     rows, last, factors = {}, history[-1], method.product.factors
-    for progress in history:
-        scr = method.scr_so_far(progress)
+    for progress, scr in zip(history, side_by_side(method.scr_so_far, history, "Rounds"), strict=True):
         rows[progress.rounds] = (len(progress.valued), progress.valued.pairs.sum(), scr.value, scr.std_error)
     columns = ["points so far", "pairs so far", "SCR by the guide", "std error"]
     table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("round")
@@ -198,7 +197,7 @@ def today(stage: Stage, method: Method, ac0: float, std_error: float) -> None:
 def checkpoints(stage: Stage, method: Method, checks: Checkpoints) -> None:
     table, money = checks.table(method.product.factors), money_format(np.ptp(checks.values))
     stage.say(
-        f"We value {len(checks)} such points with {stage.params.validation.pairs:,} pairs each, which leaves a "
+        f"We value {len(checks)} such points with up to {stage.params.validation.pairs:,} pairs each, which leaves a "
         f"standard error of about {np.median(checks.std_errors):{money}}. The values are in tables/03_nested.csv."
     )
     if reproduces_thesis(stage.params, "values"):

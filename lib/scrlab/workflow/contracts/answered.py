@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import stats
 
-from scrlab.capital import Checkpoints, Guide, Scenarios, Valuations, fit_pilot
+from scrlab.capital import Checkpoints, Guide, Valuations, fit_pilot
 from scrlab.compute import Array
 from scrlab.errors import InputError
 from scrlab.products import Estimate, Model, in_own_units
@@ -18,6 +18,7 @@ from scrlab.workflow.batches import Batches
 from scrlab.workflow.catalogue import Entry
 from scrlab.workflow.external import read_scenarios
 from scrlab.workflow.methods.adaptive import Adaptive
+from scrlab.workflow.methods.base import Method
 from scrlab.workflow.methods.results import Progress, Projection
 from scrlab.workflow.params import Params
 from scrlab.workflow.sections import Idle, keys_under
@@ -93,15 +94,16 @@ class Answered(Adaptive):
         assert progress.guide is not None
         return _with_errors(self._fitting[progress.rounds + 1], progress.guide)
 
-    def checkpoints(self, scenarios: Scenarios) -> Checkpoints:
+    def checkpoints(self, progress: Progress) -> Checkpoints:
         if (told := self._validation) is None:
-            return super().checkpoints(scenarios)  # they are asked for with those at the boundary
+            # They are asked for in one batch with those at the boundary, so none can be settled early.
+            return Method.checkpoints(self, progress)
         return _as_checkpoints(told.of(*set(told.kind) - {"boundary"}))
 
     def deciding_checkpoints(self, projection: Projection, proxies: Sequence[Proxy]) -> Checkpoints:
         if told := self._validation:
             return _as_checkpoints(told.of("boundary"))
-        checks = projection.checks + super().deciding_checkpoints(projection, proxies)
+        checks = projection.checks + Method.deciding_checkpoints(self, projection, proxies)
         pairs, ones = np.full(len(checks), self.params.validation.pairs), np.ones(len(checks))
         self._ask(Valuations(**vars(checks), pairs=pairs, round=np.full(len(checks), -1), mass=ones))
 

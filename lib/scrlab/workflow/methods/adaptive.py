@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from scrlab.capital import (
+    Checkpoints,
     Corrected,
     Guide,
     LossModel,
@@ -23,6 +24,7 @@ from scrlab.capital import (
     widened_design,
 )
 from scrlab.capital.adaptive import fitting_points
+from scrlab.capital.validation import settle_checkpoints, unsettled_boundary, unsettled_points
 from scrlab.compute import Array
 from scrlab.errors import Concern, warn
 from scrlab.proxies import GamFit, Proxy
@@ -92,6 +94,27 @@ class Adaptive(Method):
 
     def _estimated_capital(self, progress: Progress) -> tuple[float, float]:
         return controlled_ac0(self.product, _guide(progress).proxy, progress.valued, self.seed("ac0"))
+
+    def checkpoints(self, progress: Progress) -> Checkpoints:
+        """Each point gets pairs only until its verdict is settled."""
+        guide, params = _guide(progress).proxy, self.params
+        model = LossModel(guide, *self.initial_capital(progress), self.product.one_year_rate)
+        unsettled = partial(
+            unsettled_points, guide, model.value_at_risk(progress.scenarios, params.aim), self._limits
+        )
+        groups = self._validation_points(progress.scenarios)
+        return settle_checkpoints(
+            self.product, groups, params.validation.pairs, self.seed("validation"), unsettled
+        )
+
+    def deciding_checkpoints(self, projection: Projection, proxies: Sequence[Proxy]) -> Checkpoints:
+        """They get more pairs only while a proxy's verdict is in doubt."""
+        params, near = self.params, self._boundary_points(projection, proxies)
+        scr = self.loss_model(projection, proxies[0]).value_at_risk(projection.scenarios, params.aim)
+        unsettled = partial(unsettled_boundary, proxies, scr, self._limits)
+        return settle_checkpoints(
+            self.product, near, params.validation.pairs, self.seed("boundary pairs"), unsettled
+        )
 
     def _expects_network(self, projection: Projection, gam: GamFit) -> bool:
         return projection.guide is not None and projection.guide.is_network

@@ -37,7 +37,7 @@ from scrlab.capital import (
 )
 from scrlab.capital.measures import fewest_scenarios
 from scrlab.capital.validation import fit_tests
-from scrlab.compute import Array
+from scrlab.compute import Array, side_by_side
 from scrlab.errors import Concern, InputError, warn
 from scrlab.models import MarketModel
 from scrlab.products import in_own_units, offers
@@ -152,9 +152,9 @@ class Method(ABC):
     @abstractmethod
     def _estimated_capital(self, progress: Progress) -> tuple[float, float]: ...
 
-    def checkpoints(self, scenarios: Scenarios) -> Checkpoints:
+    def checkpoints(self, progress: Progress) -> Checkpoints:
         """Nested values at the validation points that do not depend on a proxy."""
-        groups = self._validation_points(scenarios)
+        groups = self._validation_points(progress.scenarios)
         return value_checkpoints(self.product, groups, self.params.validation.pairs, self.seed("validation"))
 
     def _validation_points(self, scenarios: Scenarios) -> dict[str, Array]:
@@ -208,11 +208,14 @@ class Method(ABC):
 
     def deciding_checkpoints(self, projection: Projection, proxies: Sequence[Proxy]) -> Checkpoints:
         """Fresh nested values at the boundary, as these proxies place it."""
-        params = self.params
-        near = boundary_points(
-            proxies, projection.scenarios, params.aim, params.validation.points, self.seed("boundary")
+        near = self._boundary_points(projection, proxies)
+        return value_checkpoints(
+            self.product, near, self.params.validation.pairs, self.seed("boundary pairs")
         )
-        return value_checkpoints(self.product, near, params.validation.pairs, self.seed("boundary pairs"))
+
+    def _boundary_points(self, projection: Projection, proxies: Sequence[Proxy]) -> dict[str, Array]:
+        aim, count = self.params.aim, self.params.validation.points
+        return boundary_points(proxies, projection.scenarios, aim, count, self.seed("boundary"))
 
     def validate(
         self, projection: Projection, ols: OlsFit, gam: GamFit, others: Mapping[str, Proxy]
@@ -283,10 +286,12 @@ class Method(ABC):
     def capital(self, projection: Projection, choice: Choice) -> Capital:
         """The SCR and the tail value at risk by each proxy."""
         models = {name: self.loss_model(projection, proxy) for name, proxy in choice.proxies.items()}
-        risks = {}
-        for name, model in models.items():
+
+        def risk(name: str) -> Risk:
             second = projection.guide or choice.proxies["ols" if name == "gam" else "gam"]
-            risks[name] = self.risk(model, projection.scenarios, projection.valued, second)
+            return self.risk(models[name], projection.scenarios, projection.valued, second)
+
+        risks = dict(zip(models, side_by_side(risk, list(models), "Capital"), strict=True))
         headline = self.params.proxies.headline.replace("best", choice.best)
         return Capital(models, risks, projection.scenarios, headline, choice.best)
 

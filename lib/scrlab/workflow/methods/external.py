@@ -79,7 +79,7 @@ class FromFiles(Method):
         warn(f"external.ac0 is not set, {AC0_IS_THE_MEAN}")
         return mean_capital(progress.guide.proxy, progress.scenarios, given.one_year_rate, self.seed("ac0"))
 
-    def checkpoints(self, scenarios: Scenarios) -> Checkpoints:
+    def checkpoints(self, progress: Progress) -> Checkpoints:
         return self.product.checks
 
     def project(self, progress: Progress, ac0: tuple[float, float], checks: Checkpoints) -> Projection:

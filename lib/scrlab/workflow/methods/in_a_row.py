@@ -17,7 +17,7 @@ def value_all(method: Method, scenarios: Array, design: Array) -> Projection:
     progress = method.aim(method.value_design(design), scenarios)
     while pairs := method.next_pairs(progress):
         progress = method.next_round(progress, pairs)
-    return method.project(progress, method.initial_capital(progress), method.checkpoints(progress.scenarios))
+    return method.project(progress, method.initial_capital(progress), method.checkpoints(progress))
 
 
 def fit_proxies(method: Method, projection: Projection) -> tuple[Validation, dict[str, float]]:
