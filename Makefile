@@ -46,7 +46,7 @@ lock:  ## needs uv; keeps the locked versions that still fit pyproject.toml
 		--no-header --no-annotate --quiet --output-file requirements.lock
 
 .venv/.ready: requirements.lock pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "scrlab needs Python 3.11 or later: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "scrlab needs Python 3.11 to 3.14: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	@echo "Installing the locked packages. This takes a few minutes, once."
 	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock

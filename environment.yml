@@ -3,14 +3,17 @@ name: scrlab
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
+  - cloudpickle>=3
+  - cryptography>=42
   - distributed>=2025.1
   - filelock>=3.13
-  - ipykernel>=6.29
+  - ipykernel>=7.4
   - ipython>=8.20
   - ipywidgets>=8.1
   - jinja2>=3.1
-  - jupyter_client>=8.6
+  - jupyter_client>=8.10
+  - jupyter_core>=5.8
   - jupyterlab>=4.2
   - markdown-it-py>=3
   - matplotlib>=3.10

@@ -4,6 +4,7 @@ Each command imports what it needs, so that --help and a mistyped option answer 
 """
 
 import gc
+import io
 import logging
 import signal
 import sys
@@ -36,8 +37,22 @@ Points = Annotated[
 Fresh = Annotated[bool, typer.Option("--fresh", help="Compute everything again, and reuse nothing.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes on this machine.")]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A running dask scheduler, tcp://HOST:PORT.")
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A running dask scheduler, tcp://HOST:PORT or tls://HOST:PORT."),
 ]
+TlsAuthority = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="For tls://, the authority's certificate.")
+]
+TlsCertificate = Annotated[Path | None, typer.Option(metavar="FILE", help="For tls://, your certificate.")]
+TlsKey = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Its private key, unless that file holds it.")
+]
+
+
+def _set_stdout(**settings: Any) -> None:
+    """Windows gives a pipe a code page with few letters. What a program will read is UTF-8, and other text escaped."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(**settings)
 
 
 def _print_version(asked: bool) -> None:
@@ -74,7 +89,7 @@ def run(
         from scrlab.workflow.summary import as_text, caveat
 
         out = out or default_run_dir(params)
-        summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh)
+        summary = run_in(kernel, params, parse_settings(settings or ()), out, fresh, paint=True)
     print(f"\n{as_text(summary)}\n{caveat(summary)}\nReport: {out / 'report.html'}")
 
 
@@ -86,6 +101,9 @@ def value(
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Value the product at given shocks by nested simulation, and print a CSV."""
     from scrlab.inputs import read_points
@@ -93,7 +111,9 @@ def value(
     from scrlab.workflow import load_params, load_product, spread_valuations
     from scrlab.workflow.contracts import factor_names
     from scrlab.workflow.loading import parse_settings
+    from scrlab.workflow.sweep.cluster import use_tls
 
+    use_tls(scheduler, tls_ca_file, tls_cert, tls_key)
     checked = load_params(params, parse_settings(settings or ()))
     shocks = read_points(points, names := factor_names(checked))
     product = load_product(checked)
@@ -118,6 +138,7 @@ def ask(
     from scrlab.workflow.summary import as_text
 
     if batch := asking.ask(params, out, parse_settings(settings or ())):
+        _set_stdout(encoding="utf-8")
         print(batch)
     else:  # stdout stays empty, which tells a script that it is done
         summary = RunFolder(out.expanduser()).read_json("summary.json")
@@ -175,6 +196,7 @@ def _print_points(names: Sequence[str], points: Any, **results: Any) -> None:
     table = pd.concat(
         [pd.DataFrame(points, columns=list(map(as_text, names))), pd.DataFrame(results)], axis=1
     )
+    _set_stdout(encoding="utf-8")
     table.to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
@@ -187,12 +209,17 @@ def sweep(
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
     fresh: Fresh = False,
 ) -> None:
     """Run the notebooks for every case of a grid or list, and write results.csv and report.html."""
     from scrlab.workflow import run_sweep
     from scrlab.workflow.loading import parse_settings
+    from scrlab.workflow.sweep.cluster import use_tls
 
+    use_tls(scheduler, tls_ca_file, tls_cert, tls_key)
     table = run_sweep(
         sweep, out, parse_settings(settings or ()), workers=workers, scheduler=scheduler, fresh=fresh
     )
@@ -274,6 +301,7 @@ def main() -> None:
     # An interrupt abandons the task that waits for a cell, which would then log that its kernel is gone.
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+    _set_stdout(errors="backslashreplace")
     try:
         app()
     except InputError as error:
@@ -285,3 +313,5 @@ def main() -> None:
     except OSError as error:
         print(f"Error: {error.filename or 'output'}: {error.strerror}.", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # Python would search everything for garbage once more before it ends

@@ -3,12 +3,13 @@
 import hashlib
 import inspect
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cache, wraps
 from importlib import import_module
+from threading import Lock
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
@@ -81,6 +82,25 @@ def side_by_side(work: Callable[[Any], T], items: Sequence[Any], label: str) -> 
     # The items' own limits would otherwise be lifted by whichever of them ends first.
     with one_blas_thread():
         return list(map_chunks(lambda number, _: work(items[number]), len(items), 1, label))
+
+
+class Recent:
+    """The last few results of costly work. A copy that is sent to another process starts empty."""
+
+    def __init__(self, size: int = 40) -> None:
+        self._size, self._results, self._lock = size, dict[Hashable, Any](), Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recent, (self._size,)
+
+    def get(self, key: Hashable, work: Callable[[], T]) -> T:
+        if (result := self._results.get(key)) is None:
+            result = work()
+            with self._lock:
+                self._results[key] = result
+                if len(self._results) > self._size:
+                    del self._results[next(iter(self._results))]
+        return result
 
 
 def map_in_turn(work: Callable[[int, int], T], count: int, size: int, label: str) -> Iterator[T]:

@@ -21,5 +21,6 @@ if __name__ == "__main__":
     from ipykernel.kernelapp import launch_new_instance
 
     gc.freeze()
+    gc.set_threshold(50_000)
     gc.enable()
     launch_new_instance()

@@ -11,7 +11,25 @@ from typing import Any
 from jupyter_client.asynchronous import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
+from jupyter_core.utils import ensure_event_loop, run_sync
+
+_LONGEST_PRIVATE_PATH = 92  # bytes, which leaves room for a socket's name
+
+
+class _LastingClient(AsyncKernelClient):
+    """One connection for all notebooks. Each would otherwise make its own, and wait for it to fall quiet."""
+
+    _started = _ready = False
+
+    def start_channels(self, *channels: Any, **named: Any) -> None:
+        if not self._started:
+            super().start_channels(*channels, **named)
+        self._started = True
+
+    async def wait_for_ready(self, timeout: float | None = None) -> None:
+        if not self._ready:
+            await self._async_wait_for_ready(timeout)
+        self._ready = True
 
 
 class Kernel(AsyncKernelManager):
@@ -24,12 +42,12 @@ class Kernel(AsyncKernelManager):
         # -P keeps a user's own numpy.py or the like from standing in for an installed package.
         argv = [sys.executable, "-P", "-m", "scrlab.ipykernel_launcher", "-f", "{connection_file}"]
         argv += ["--HistoryManager.hist_file=:memory:"]
-        return KernelSpec(argv=argv, language="python")
+        return KernelSpec(argv=argv, language="python", metadata={"supported_encryption": "curve"})
 
     def client(self, **options: Any) -> Any:
-        # Each notebook asks for a client, and none closes it.
-        self.close_client()
-        self._client = super().client(**options)
+        if self._client is None:
+            self.client_factory = _LastingClient
+            self._client = super().client(**options)
         return self._client
 
     def close_client(self) -> None:
@@ -40,13 +58,14 @@ class Kernel(AsyncKernelManager):
     def reset(self, environment: Mapping[str, str]) -> None:
         """Forget the last notebook's names and cell numbers, and set environment variables for the next.
 
-        Imports and compiled code stay, which saves seconds.
+        Imports and compiled code stay, which saves seconds. The kernel takes requests in order, so none waits for this.
         """
         client = self.client()
         client.start_channels()
         run_sync(client.wait_for_ready)(timeout=300)
-        code = f"import os; os.environ.update({dict(environment)!r}); get_ipython().reset()"
-        run_sync(client.execute_interactive)(code, silent=True)
+        # IPython's reset searches all objects for garbage, but for the frozen ones.
+        code = f"import gc, os; os.environ.update({dict(environment)!r}); gc.collect(1); gc.freeze()"
+        client.execute(f"{code}; get_ipython().reset()", silent=True)
 
 
 @contextmanager
@@ -55,12 +74,15 @@ def own_kernel(environment: Mapping[str, str | None] | None = None) -> Iterator[
 
     `environment` changes its variables, and None removes one.
     It talks through sockets in a private folder, which no other user can reach. Windows has no such sockets, and
-    elsewhere their path may have about 100 bytes: then it talks over the loopback interface.
+    elsewhere their path may have about 100 bytes: then it talks over the loopback interface, encrypted by CurveZMQ.
     """
+    # ZeroMQ cannot use Windows's default event loop, and papermill asks for the other one only after we have begun.
+    ensure_event_loop(prefer_selector_loop=True)
     with ExitStack() as stack:
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="scrlab-")))
         kernel = Kernel(connection_file=str(private / "kernel.json"))
-        variables = {**os.environ, **(environment or {})}
+        # An idle BLAS thread would spin on the core that draws the figures.
+        variables = {"OPENBLAS_THREAD_TIMEOUT": "4", **os.environ, **(environment or {})}
         options: dict[str, Any] = {
             "env": {name: text for name, text in variables.items() if text is not None}
         }
@@ -69,8 +91,10 @@ def own_kernel(environment: Mapping[str, str | None] | None = None) -> Iterator[
             for end in ends:
                 stack.callback(os.close, end)
             options["env"]["SCRLAB_LIFELINE"], options["pass_fds"] = str(ends[0]), ends[:1]
-            if len(os.fsencode(private)) < 93:
+            if len(os.fsencode(private)) <= _LONGEST_PRIVATE_PATH:
                 kernel.transport, kernel.ip = "ipc", str(private / "k")
+        if kernel.transport == "tcp":
+            kernel.transport_encryption = "required"
         run_sync(kernel.start_kernel)(**options)
         # A stage has stored everything by its last cell, and ipykernel's own shutdown can print a stray traceback.
         stack.callback(run_sync(kernel.shutdown_kernel), now=True)

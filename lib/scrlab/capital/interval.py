@@ -83,7 +83,12 @@ class CorrectedRisk(Risk):
 
 def controlled_ac0(product: Product, proxy: Proxy, valued: Valuations, seed: int) -> tuple[float, float]:
     """AC0 and its standard error, with the proxy as a control variate."""
-    pricing, today = pricing_scenarios(product, seed), valued.of(TODAY)
+    return ac0_over(pricing_scenarios(product, seed), proxy, valued)
+
+
+def ac0_over(pricing: Scenarios, proxy: Proxy, valued: Valuations) -> tuple[float, float]:
+    """The same, from pricing scenarios that are drawn already."""
+    today = valued.of(TODAY)
     discounted = pricing.weights * proxy.predict(pricing.points)
     outer = _STUDENT * np.std(discounted.reshape(SCRAMBLES, -1).sum(axis=1), ddof=1) * np.sqrt(SCRAMBLES)
     discount, residuals = pricing.weights.sum(), today.values - proxy.predict(today.points)
@@ -178,7 +183,10 @@ def _blurs(model: LossModel, scenarios: Scenarios, ranking: Ranking, misfit: flo
     Errors are drawn from the proxy's covariance, and enlarged by the `misfit`, the variance of the residuals
     beyond their noise. Each draw is added and subtracted, so that its first-order effect cancels.
     """
-    near = ranking.order[np.sort(np.argsort(np.abs(ranking.rarity))[:_NEAR])]
+    places = np.sort(np.argsort(np.abs(ranking.rarity))[:_NEAR])
+    near = ranking.order[places]
+    # The ranked losses reach far below the quantile, so the others cannot come to matter.
+    largest, weights = ranking.losses[ranking.order], ranking.weights[ranking.order]
     points = scenarios.points[near]
     errors = model.proxy.replicate(points, _BLURS, seed) - model.proxy.predict(points)[:, None]
     errors /= 1 + model.one_year_rate
@@ -186,9 +194,9 @@ def _blurs(model: LossModel, scenarios: Scenarios, ranking: Ranking, misfit: flo
     errors *= np.sqrt(1 + misfit / max(variance, 1e-200))
 
     def moved(error: Array) -> tuple[float, float]:
-        losses = ranking.losses.copy()
-        losses[near] += error
-        blurred = rank(losses, ranking.weights, 1 - ranking.level)
+        losses = largest.copy()
+        losses[places] += error
+        blurred = rank(losses, weights, 1 - ranking.level)
         return blurred.value_at_risk, blurred.tail_value_at_risk
 
     both = np.array([np.add(moved(error), moved(-error)) / 2 for error in errors.T])

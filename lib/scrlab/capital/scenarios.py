@@ -6,6 +6,7 @@ The *boundary* is the set of scenarios whose loss is the quantile. It is a surfa
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -179,9 +180,14 @@ def scramble_errors(losses: Array, weights: Array, confidence: float) -> list[fl
 
 def draw(shares: Array, count: int, seed: int) -> NDArray[np.intp]:
     """`count` rows in proportion to `shares`, by systematic sampling in a random order."""
-    rng = np.random.default_rng(seed)
     # The order does not depend on the shares, so a change in their last digit cannot change the whole draw.
-    rows = rng.permutation(len(shares))
-    rows = rows[shares[rows] > 0]
+    rows, offset = _shuffle(len(shares), seed)
+    rows = rows[(shares > 0)[rows]]
     ends = np.cumsum(shares[rows])
-    return rows[np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])]
+    return rows[np.searchsorted(ends, (np.arange(count) + offset) / count * ends[-1])]
+
+
+@lru_cache(maxsize=2)  # the figures of one run draw again and again with one seed
+def _shuffle(count: int, seed: int) -> tuple[NDArray[np.intp], float]:
+    rng = np.random.default_rng(seed)
+    return rng.permutation(count), rng.random()

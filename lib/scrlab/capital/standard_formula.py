@@ -4,7 +4,7 @@ All amounts are in the contract's own unit. docs/standard_formula.md has the rul
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -228,14 +228,6 @@ def combine(
     )
 
 
-def _net_assets_under(contract: Contract, cases: Sequence[Stress], pairs: int, seed: int) -> Iterable[Array]:
-    # A subclass that overrides net_assets alone must not be answered for by its parent.
-    owner = next((kind for kind in type(contract).__mro__ if "net_assets" in vars(kind)), object)
-    if together := vars(owner).get("net_assets_under"):
-        return together(contract, cases, pairs, seed)
-    return [contract.net_assets(case, pairs, seed) for case in cases]
-
-
 def stressed_capital(
     contract: Contract,
     regime: Regime,
@@ -255,9 +247,9 @@ def stressed_capital(
     def revalue(number: int, _: int) -> tuple[Array, Volumes]:
         own = stream(seed, f"batch {number}")
         wanted = (NO_STRESS, *cases.values())
-        new = [case for case in dict.fromkeys(wanted) if (case, number) not in known]
-        for case, assets in zip(new, _net_assets_under(contract, new, each, own), strict=True):
-            known[case, number] = assets
+        for case in wanted:
+            if (case, number) not in known:
+                known[case, number] = contract.net_assets(case, each, own)
         if (None, number) not in known:
             known[None, number] = contract.volumes(each, own)
         return np.array([known[case, number] for case in wanted]), known[None, number]

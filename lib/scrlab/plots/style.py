@@ -35,6 +35,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # the search for a free place would take a tenth of the drawing
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK]),
@@ -158,12 +159,22 @@ def _label_log_axis(axis: Axis) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(5))
 
 
+def _spare_the_layout(axes: Axes) -> None:
+    """Leave out measurements that cannot change the picture. For each of them, matplotlib lays out all ticks anew."""
+    for spine in axes.spines.values():
+        spine.set_in_layout(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)
+
+
 @styled
 def to_png(figure: Figure) -> bytes:
     """The figure as a palette PNG, which is a third of the usual size: notebooks are stored with theirs."""
     for axes in figure.axes:
         _label_log_axis(axes.xaxis)
         _label_log_axis(axes.yaxis)
+        _spare_the_layout(axes)
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(100)
     canvas.draw()  # savefig would draw it twice

@@ -105,8 +105,7 @@ class Contract(Product, Protocol):
     def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
         """Assets less the best estimate today, for each group of like policies. Unstressed, they add up to AC0.
 
-        The same `seed` gives the same random numbers under every stress. A contract may save drawing them again
-        with `net_assets_under(stresses, pairs, seed)`, which gives a row for each stress.
+        The same `seed` gives the same random numbers under every stress.
         """
 
     def volumes(self, pairs: int, seed: int) -> Volumes:
@@ -152,13 +151,6 @@ def checked_points(factors: Sequence[RiskFactor], points: Array) -> Array:
     return points
 
 
-def checked_finite(values: Array) -> Array:
-    if not np.isfinite(values).all():
-        row = int(np.argmin(np.isfinite(values)))
-        raise InputError(f"Point {row + 1}: the simulation overflowed. Use smaller shocks or volatilities.")
-    return values
-
-
 def average_pairs(
     pair_values: Callable[[NDArray[np.intp], int], Array],
     points: int,
@@ -194,6 +186,8 @@ def average_pairs(
         squares[at] += deviations + gap**2 * seen[at] * share
         value[at] += gap * share
         seen[at] += count
-    checked_finite(value)
+    if not np.isfinite(value).all():
+        row = int(np.argmin(np.isfinite(value)))
+        raise InputError(f"Point {row + 1}: the simulation overflowed. Use smaller shocks or volatilities.")
     error = np.sqrt(squares / (pairs * (pairs - 1))) if pairs > 1 else np.full(points, math.nan)
     return Estimate(value, error)

@@ -5,7 +5,6 @@ docs/model.md has the equations, and the table of the two conventions.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -15,12 +14,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from scrlab.compute import Array, compiled, map_chunks
+from scrlab.compute import Array, Recent, compiled
 from scrlab.errors import InputError
 from scrlab.models import GarchMarket, Paths
 from scrlab.models.garch_market import RateLaws
 from scrlab.products.levels import Level, rate_levels, volatility_level
-from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_finite, checked_points
+from scrlab.products.seam import Estimate, RiskFactor, average_pairs, checked_points
 from scrlab.products.stress import NO_STRESS, Stress, Volumes, remaining
 from scrlab.sampling import normal_draws, stream, truncated_normal
 from scrlab.sampling.scores import REACH, quantiles_at, truncated_at, truncated_pair_at
@@ -175,12 +174,7 @@ class UnitLinked:
 
     def initial_capital(self, pairs: int, seed: int) -> tuple[float, float]:
         """AC0 = E[v0 PVFP]: an unshocked first year under Q, then a real-world draw of s1, s2 and s3."""
-        shocks = self._parameter_shocks(pairs, seed)
-
-        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
-            return self._today([NO_STRESS], shocks[first : first + len(rows)], seed, first)[0]
-
-        estimate = average_pairs(pair_values, 1, pairs, "AC0")
+        estimate = self._today(NO_STRESS, pairs, seed)
         return float(estimate.value[0]), float(estimate.std_error[0])
 
     def net_assets(self, stress: Stress, pairs: int, seed: int) -> Array:
@@ -188,18 +182,7 @@ class UnitLinked:
 
         A mass lapse is of policies that then never start.
         """
-        return self.net_assets_under([stress], pairs, seed)[0]
-
-    def net_assets_under(self, stresses: Sequence[Stress], pairs: int, seed: int) -> Array:
-        """A row of `net_assets` for each stress, from paths that are drawn only once."""
-        shocks = self._parameter_shocks(pairs, seed)
-
-        def totals(start: int, stop: int) -> Array:
-            return self._today(stresses, shocks[start:stop], seed, start).sum(axis=1)
-
-        means = sum(map_chunks(totals, pairs, 1024, "Stresses"), np.zeros(len(stresses))) / pairs
-        kept = [1 - stress.mass_lapse for stress in stresses]
-        return checked_finite(kept * means)[:, None]
+        return (1 - stress.mass_lapse) * self._today(stress, pairs, seed).value
 
     def volumes(self, pairs: int, seed: int) -> Volumes:
         """With no fund yet, the best estimate is minus AC0. The expenses are those of the first policy year."""
@@ -254,15 +237,28 @@ class UnitLinked:
         # Consistent: rates fall as volatility rises. Published: the equity drift follows rates.
         return 0.5 if self._published else -0.5
 
-    def _today(self, stresses: Sequence[Stress], shocks: Array, seed: int, first: int) -> Array:
-        """Each pair's value today, with a row for each stress. `shocks` has the pairs' s1, s2 and s3."""
-        shocks = np.column_stack([shocks, np.zeros(len(shocks))])
-        year = self.market.simulate("Q", len(shocks), 1, stream(seed, "first year"), first=first)
-        paths = self._paths(shocks, year.last_rate, seed, first, self.plan.term)
-        values = [
-            each.shifted(year).discount[0] * self._pvfp(paths, shocks, seed, first, each) for each in stresses
-        ]
-        return np.mean(values, axis=1)
+    def _today(self, stress: Stress, pairs: int, seed: int) -> Estimate:
+        kept = self._drawn.get(
+            (pairs, seed), lambda: np.column_stack([self._parameter_shocks(pairs, seed), np.zeros(pairs)])
+        )
+
+        def draw(shocks: Array, first: int) -> tuple[Paths, Paths]:
+            year = self.market.simulate("Q", len(shocks), 1, stream(seed, "first year"), first=first)
+            return year, self._paths(shocks, year.last_rate, seed, first, self.plan.term)
+
+        def pair_values(rows: NDArray[np.intp], first: int) -> Array:
+            shocks = kept[first : first + len(rows)]
+            year, paths = self._drawn.get((pairs, seed, first), lambda: draw(shocks, first))
+            return (stress.shifted(year).discount[0] * self._pvfp(paths, shocks, seed, first, stress)).mean(
+                axis=0
+            )
+
+        return average_pairs(pair_values, 1, pairs, "AC0")
+
+    @cached_property
+    def _drawn(self) -> Recent:
+        """Today's paths, which every stress takes again."""
+        return Recent()
 
     @property
     def _sds(self) -> tuple[float, float]:

@@ -56,7 +56,8 @@ def penalised_fit(normal: NormalEquations, penalties: Array, rho: Array) -> Pena
     rss_1 = 2 * pull.T @ beta
     cross = pull.T @ slopes
     rss_2 = 2 * (slopes.T @ xtx @ slopes + cross + cross.T) + np.diag(rss_1)
-    spread = inverse @ xtx @ inverse
+    half = inverse * np.sqrt(total)
+    spread = inverse - half @ half.T  # A^-1 X'X A^-1, for a quarter of the work
     edf_1 = -d.T @ spread.diagonal()
     edf_2 = 2 * d.T @ (inverse * spread) @ d + np.diag(edf_1)
 

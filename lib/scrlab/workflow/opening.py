@@ -1,6 +1,7 @@
 """What a notebook says first: what is being run, and how that differs from a preset."""
 
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,17 @@ def in_short(value: Any) -> str:
     return text if len(text) <= 70 else f"{text[:67]}..."
 
 
+@cache
+def _preset_values(name: str) -> dict[str, Any]:
+    return dict(flatten(load_params(BUNDLE / "params" / f"{name}.yaml").model_dump(by_alias=True)))
+
+
 def nearest_preset(params: Params) -> tuple[str, dict[str, Any]]:
     """The shipped preset that differs in the fewest keys, and this run's values for those."""
     own, found = dict(flatten(params.model_dump(by_alias=True))), {}
     for name in sorted(presets(packaged_only=True), key=lambda name: name != "default"):
         with suppress(InputError):  # as when its study is removed
-            usual = dict(flatten(load_params(BUNDLE / "params" / f"{name}.yaml").model_dump(by_alias=True)))
+            usual = _preset_values(name)
             found[name] = {
                 key: value
                 for key, value in own.items()

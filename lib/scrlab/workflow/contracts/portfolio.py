@@ -236,4 +236,5 @@ ENTRY = Entry(
     factor_names=lambda params: params.factors.use,
     moves_long_rate=lambda params: params.factors.s1.law == "market",
     sizes=lambda params, product: factor_sizes(params, params.factors.use),
+    resized=lambda params, product, key, market: replace(product, laws=params.factors.laws),
 )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from scrlab.capital import (
     Scenarios,
     Valuations,
     aimed_scenarios,
-    controlled_ac0,
     corrected_risk,
     fit_guide,
     plan_budget,
@@ -24,6 +23,8 @@ from scrlab.capital import (
     widened_design,
 )
 from scrlab.capital.adaptive import fitting_points
+from scrlab.capital.interval import ac0_over
+from scrlab.capital.scenarios import pricing_scenarios
 from scrlab.capital.validation import settle_checkpoints, unsettled_boundary, unsettled_points
 from scrlab.compute import Array
 from scrlab.errors import Concern, warn
@@ -93,7 +94,11 @@ class Adaptive(Method):
         ).scr
 
     def _estimated_capital(self, progress: Progress) -> tuple[float, float]:
-        return controlled_ac0(self.product, _guide(progress).proxy, progress.valued, self.seed("ac0"))
+        return ac0_over(self._pricing, _guide(progress).proxy, progress.valued)
+
+    @cached_property
+    def _pricing(self) -> Scenarios:
+        return pricing_scenarios(self.product, self.seed("ac0"))
 
     def checkpoints(self, progress: Progress) -> Checkpoints:
         """Each point gets pairs only until its verdict is settled."""

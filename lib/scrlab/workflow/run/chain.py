@@ -4,8 +4,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 from scrlab.errors import InputError, RunError
 from scrlab.kernel import Kernel, own_kernel
@@ -14,6 +18,7 @@ from scrlab.workflow.params import Params
 from scrlab.workflow.preflight import check_files, check_recipe
 from scrlab.workflow.run.finishing import finish_run
 from scrlab.workflow.run.folder import LOCKED_FOR_US, Damaged
+from scrlab.workflow.run.painter import Painter, painting
 from scrlab.workflow.run.provenance import fingerprints, provenance
 from scrlab.workflow.run.run_folder import ALL_STAGES, SIGNS, RunFolder, record_name
 from scrlab.workflow.summary import summarise
@@ -47,6 +52,7 @@ def run_in(
     overrides: Mapping[str, Any] | None,
     out: str | Path | None,
     fresh: bool,
+    paint: bool = False,
 ) -> dict[str, Any]:
     """`run_chain`, in a kernel that is already starting."""
     checked = load_params(params, overrides)
@@ -55,7 +61,7 @@ def run_in(
     notebooks = read_notebooks(checked.stages)
     folder = RunFolder(Path(out or default_run_dir(params)).expanduser().resolve())
     with folder.claimed():
-        record = run_stages(kernel, folder, checked, notebooks, fresh=fresh)
+        record = run_stages(kernel, folder, checked, notebooks, fresh=fresh, paint=paint)
         summary = finish_run(folder, Path(params).stem, summarise(folder, checked), record)
     _print_warnings(summary["warnings"])
     return summary
@@ -84,27 +90,37 @@ def run_stages(
     *,
     fresh: bool = False,
     watch: Callable[..., None] | None = None,
+    paint: bool = False,
 ) -> dict[str, Any]:
     """Bring each stage of a claimed folder up to date, and return the `provenance` of the results.
 
-    `watch` is called before each cell, and progress is then not shown.
+    `watch` is called before each cell, and progress is then not shown. With `paint`, this process draws the figures.
     """
     values = fingerprints(record := provenance(params))
-    with _reopened(folder, params), _warning_on_failure() as warned:
+    with _reopened(folder, params), _warning_on_failure() as warned, painting(paint) as painter:
+
+        def complete(stage: str, executed: bytes | None, line: str) -> None:
+            if executed:
+                folder.add_notebook(stage, notebooks[stage], *painter.fill_in(executed))
+            if not watch:
+                tqdm.write(line, sys.stderr)
+
         for number, stage in enumerate(params.stages, 1):
             label, started = f"[{number}/{len(params.stages)}] {stage}", time.perf_counter()
-            source = notebooks[stage]
+            source, executed = notebooks[stage], None
             reason, outcome = "" if fresh else folder.why_rerun(stage, values, source), " reused"
             if reason is not None:
-                folder.add_notebook(
-                    stage, source, _execute(stage, source, number == 1, folder, kernel, label, watch)
-                )
-                if changed := folder.change(folder.read_stage(stage)["basis"], values):
-                    raise RunError(f"{changed} changed while {stage} ran. Run the same command again.")
+                executed = _execute(stage, source, number == 1, folder, kernel, label, watch, painter)
                 outcome = f"{time.perf_counter() - started:5.1f} s" + (f"   ({reason})" if reason else "")
-            if not watch:
-                print(f"{label:<26}{outcome}", file=sys.stderr)
-                warned += folder.read_stage(stage)["warnings"]
+            stored = folder.read_stage(stage)
+            if changed := folder.change(stored["basis"], values):
+                raise RunError(f"{changed} changed while {stage} ran. Run the same command again.")
+            painter.then(partial(complete, stage, executed, f"{label:<26}{outcome}"))
+            if paint and number == 2:  # while the valuations leave it little to draw
+                painter.then(
+                    lambda: [import_module(f"scrlab.workflow.run.{name}") for name in ("report", "workbook")]
+                )
+            warned += [] if watch else stored["warnings"]
     return record
 
 
@@ -153,6 +169,7 @@ def _execute(
     kernel: Kernel,
     label: str,
     watch: Callable[..., None] | None,
+    painter: Painter,
 ) -> bytes:
     """The executed notebook."""
     import papermill
@@ -166,7 +183,7 @@ def _execute(
     before = record.exists() and record.read_bytes()
     notebook = Path(kernel.connection_file).with_name(f"{stage}.ipynb")
     notebook.write_bytes(source)
-    kernel.reset({LOCKED_FOR_US: str(folder.path)})
+    kernel.reset({LOCKED_FOR_US: str(folder.path), **painter.environment})
     try:
         papermill.execute_notebook(
             *[str(notebook).replace("{", "{{").replace("}", "}}")] * 2,  # papermill fills in {braces}
@@ -177,6 +194,7 @@ def _execute(
             kernel_name="python3",
             km=kernel,
             on_cell_start=watch,
+            on_cell_executed=painter.take,
         )
     except NotJSONError:
         raise InputError(
@@ -185,7 +203,8 @@ def _execute(
     except papermill.PapermillExecutionError as error:
         if error.ename in (InputError.__name__, Damaged.__name__):
             raise InputError(error.evalue) from None
-        folder.write(FAILED, notebook.read_bytes())
+        painter.wait()
+        folder.write(FAILED, painter.fill_in(notebook.read_bytes())[0])
         raise RunError(
             f"{stage} stopped with {error.ename}: {error.evalue}. See {folder.path / FAILED}."
         ) from None

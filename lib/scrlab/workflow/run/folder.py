@@ -3,9 +3,12 @@
 import errno
 import json
 import os
-from collections.abc import Iterator, Mapping
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,17 +19,17 @@ from scrlab.errors import InputError
 FORMAT_VERSION = 1
 # Names the folder whose lock the parent process holds on behalf of this one.
 LOCKED_FOR_US = "SCRLAB_LOCKED_FOLDER"
-_LITTER = {
-    ".DS_Store",
-    "Thumbs.db",
-    "desktop.ini",
-}  # a file manager leaves these in a folder that looks empty
+# A file manager leaves these in a folder that looks empty.
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+# Files that users keep open while they run again, and where the new results then go.
+_VIEWED = {"results.csv": "results.new.csv", "results.xlsx": "results.new.xlsx"}
 
 
 @dataclass(frozen=True)
 class Folder:
     path: Path
     kind: ClassVar[str]
+    _told: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
 
     @property
     def locked_for_us(self) -> bool:
@@ -64,28 +67,46 @@ class Folder:
             lock.release()
 
     def write(self, name: str, content: str | bytes) -> None:
-        """Write a file whole or not at all."""
+        """Write a file whole or not at all. New results go beside a file of results that is open in Excel."""
         target = self.path / name
         if ".." in Path(name).parts or Path(name).anchor:
             raise InputError(f"{name} would lie outside {self.path}. Give the figure or table a plain name.")
-        partial = target.with_name(f".{target.name}.partial")
+        draft = target.with_name(f".{target.name}.partial")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
+            with draft.open("wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())  # a network disk may not say that it is full until now
-            os.replace(partial, target)
+            if _despite_readers(partial(os.replace, draft, target), target):
+                with suppress(KeyError, InUse):
+                    self.remove(_VIEWED[name])
+            elif name in _VIEWED:
+                self.write(_VIEWED[name], content)
+                self._tell_once(
+                    f"Warning: {target} is open in another program, so it keeps its old contents. The new results "
+                    f"are in {_VIEWED[name]} beside it."
+                )
+            else:
+                raise _in_use(target)
         except OSError as error:
             raise _cannot_write(target, error) from None
         finally:
             with suppress(OSError):
-                partial.unlink()
+                draft.unlink()
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told:
+            print(text, file=sys.stderr)
+        self._told.add(text)
 
     def remove(self, *names: str) -> None:
         for name in names:
-            if (path := self.path / name).resolve().is_relative_to(self.path.resolve()):
-                path.unlink(missing_ok=True)
+            path = self.path / name
+            if not path.resolve().is_relative_to(self.path.resolve()):
+                continue
+            if not _despite_readers(partial(path.unlink, missing_ok=True), path) and name not in _VIEWED:
+                raise _in_use(path)
 
     def write_json(self, name: str, content: Mapping[str, Any], indent: int | None = None) -> None:
         self.write(name, as_json(content, indent))
@@ -108,6 +129,31 @@ def as_json(content: Mapping[str, Any], indent: int | None = None) -> str:
 
 class Damaged(InputError):
     """A stored result is lost, and running again would bring it back."""
+
+
+class InUse(InputError):
+    """Another program keeps a file from being replaced."""
+
+
+def _in_use(path: Path) -> InUse:
+    return InUse(
+        f"Cannot replace {path}, which is open in another program, such as Excel, or is read-only. Close it, and "
+        "the same command goes on from here."
+    )
+
+
+def _despite_readers(change: Callable[[], Any], path: Path) -> bool:
+    """Whether the change could be made. Windows refuses it while the file is open, if only in a virus scanner."""
+    for pause in (0, 0.02, 0.1, 0.4):
+        time.sleep(pause)
+        try:
+            change()
+        except PermissionError:
+            if not path.is_file():
+                raise
+        else:
+            return True
+    return False
 
 
 def _cannot_write(path: Path, error: OSError) -> InputError:

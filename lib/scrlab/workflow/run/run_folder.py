@@ -73,11 +73,16 @@ class RunFolder(Folder):
         whole = digest("".join(hashes[name] for name in stored))
         self.write_json(record_name(stage), {**notes, "files": hashes, "digest": whole})
 
-    def add_notebook(self, stage: str, source: bytes, executed: bytes) -> None:
-        """Complete a stored stage with the notebook that made it. Only then can it be reused."""
+    def add_notebook(self, stage: str, source: bytes, executed: bytes, figures: Mapping[str, bytes]) -> None:
+        """Complete a stored stage with the notebook that made it, and any figures that were drawn for it since.
+
+        Only then can it be reused.
+        """
         record = self.read_stage(stage)
-        self.write(f"{stage}.ipynb", executed)
-        record["files"][f"{stage}.ipynb"], record["basis"]["notebook"] = digest(executed), digest(source)
+        for name, content in {**figures, f"{stage}.ipynb": executed}.items():
+            self.write(name, content)
+            record["files"][name] = digest(content)
+        record["basis"]["notebook"] = digest(source)
         self.write_json(record_name(stage), record)
 
     def read_stage(self, stage: str) -> dict[str, Any]:

@@ -32,6 +32,7 @@ from scrlab.workflow.preflight import check_recipe
 from scrlab.workflow.run import display
 from scrlab.workflow.run.finishing import finish_run
 from scrlab.workflow.run.folder import as_json
+from scrlab.workflow.run.painter import undrawn_output
 from scrlab.workflow.run.provenance import fingerprints, provenance, software, user_modules
 from scrlab.workflow.run.run_folder import OPENING, SIGNS, RunFolder, shown_name
 from scrlab.workflow.story import passage
@@ -191,8 +192,12 @@ class Stage:
         """Show a figure, and keep it for figures/."""
         from scrlab.plots import to_png
 
-        png = self._files[f"figures/{self._prefix}{name}.png"] = to_png(figure)
-        self._page.show(display.png_output(png, name))
+        file = f"figures/{self._prefix}{name}.png"
+        if self._folder.locked_for_us and (undrawn := undrawn_output(figure, file)):
+            self._page.show(display.png_output(b"", name) | undrawn)
+            return
+        self._files[file] = to_png(figure)
+        self._page.show(display.png_output(self._files[file], name))
 
     def export(self, name: str, proxy: ExportedProxy) -> None:
         """Keep a proxy for proxies/, where other programs can read it."""

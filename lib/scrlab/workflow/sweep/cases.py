@@ -16,7 +16,7 @@ from scrlab.workflow.loading import flatten
 from scrlab.workflow.run.chain import FAILED, read_notebooks
 from scrlab.workflow.run.display import to_csv
 from scrlab.workflow.run.finishing import finish_run
-from scrlab.workflow.run.folder import FORMAT_VERSION, Damaged, Folder
+from scrlab.workflow.run.folder import FORMAT_VERSION, Damaged, Folder, InUse
 from scrlab.workflow.run.provenance import (
     digest,
     file_digest,
@@ -32,6 +32,7 @@ from scrlab.workflow.sweep.worker import Parcel, run_case
 
 _RECEIPT = "case.json"  # what a case's results were computed from; it is written last
 _SAVE_SECONDS = 10  # between two writings of results.csv
+_DIED = Parcel(error="Each worker that took this case died. It may need more memory: try fewer --workers.")
 
 
 class SweepFolder(Folder):
@@ -78,16 +79,18 @@ def run_sweep(
             return table
 
         if missing:
-            with connect(workers, scheduler, len(missing)) as cluster:
+            with connect(workers, scheduler, len(missing), max(map(_memory, missing))) as cluster:
                 folder.remove("report.html")
                 save()
                 saved = time.monotonic()
                 try:
                     for number, (case, parcel) in enumerate(_compute(cluster, missing, notebooks), 1):
-                        rows[case.id] = _store(
-                            folder.case(case), case, keys[case.id], records[case.id], parcel
-                        )
-                        outcome = f"FAILED. {parcel.error}" if parcel.error else "done"
+                        try:
+                            row = _store(folder.case(case), case, keys[case.id], records[case.id], parcel)
+                        except InUse as error:
+                            row = {"status": "failed", "error": str(error)}
+                        rows[case.id] = row
+                        outcome = f"FAILED. {row['error']}" if "error" in row else "done"
                         print(f"[{number}/{len(missing)}] {case.label}: {outcome}", file=sys.stderr)
                         if time.monotonic() > saved + _SAVE_SECONDS:
                             save()
@@ -103,15 +106,29 @@ def run_sweep(
 def _compute(
     cluster: Cluster, cases: Sequence[Case], notebooks: Mapping[str, bytes]
 ) -> Iterator[tuple[Case, Parcel]]:
-    """Each case's parcel as it comes. dask gives the case of a worker that dies to another."""
+    """Each case's parcel as it comes.
+
+    dask gives the cases of a worker that dies to another, and after a few deaths blames them all, though some were
+    only waiting there. So each of those is tried once more at the end, alone.
+    """
+    suspects = []
+    for case, parcel in _submit(cluster, cases, notebooks):
+        if parcel is _DIED and len(cases) > 1:
+            suspects.append(case)
+        else:
+            yield case, parcel
+    for case in suspects:
+        yield from _submit(cluster, [case], notebooks)
+
+
+def _submit(
+    cluster: Cluster, cases: Sequence[Case], notebooks: Mapping[str, bytes]
+) -> Iterator[tuple[Case, Parcel]]:
     from distributed import KilledWorker, as_completed
 
     paths = {path for case in cases for path in (*input_files(case.params).values(), *case.files)}
-    files, chain = (
-        {path: cluster.share((path.name, path.read_bytes())) for path in paths},
-        cluster.share(notebooks),
-    )
-    futures = {}
+    files = {path: cluster.share((path.name, path.read_bytes())) for path in paths}
+    chain, futures = cluster.share(notebooks), {}
     for number, case in enumerate(cases):
         inputs = {key: files[path] for key, path in input_files(case.params).items()}
         arguments = (case.params.to_dict(), inputs, chain, cluster.threads, software()["scrlab_sha256"])
@@ -123,11 +140,23 @@ def _compute(
         except CancelledError:
             raise
         except KilledWorker:
-            parcel = Parcel(error="Each worker that took this case died. It may need more memory.")
+            parcel = _DIED
         except Exception as error:
             parcel = Parcel(error=f"{type(error).__name__} on the worker: {error}")
         future.release()
         yield futures.pop(future), parcel
+
+
+def _memory(case: Case) -> float:
+    """About the most bytes that a case needs, with its worker. A file takes many times its size while it is read."""
+    params = case.params
+    stored = sum(path.stat().st_size for path in (*input_files(params).values(), *case.files))
+    points = params.design_pairs if params.method == "thesis" else 0
+    return (
+        1e9
+        + 500 * (params.scenarios + points + params.nested.enabled * params.nested.scenarios)
+        + 25 * stored
+    )
 
 
 def _places(case: Case) -> dict[str, Path]:

@@ -1,8 +1,11 @@
 """A dask.distributed cluster: our own on the loopback interface, or one that is already running."""
 
 import logging
+import os
 import signal
 import sys
+import tempfile
+import traceback
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -10,6 +13,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -20,7 +24,11 @@ from scrlab.errors import InputError, RunError
 from scrlab.workflow.run.provenance import software
 
 MAX_WORKERS = 512
-_WORKER_BYTES = 1.2e9  # a worker, and the kernel of its case
+_VALUATION_BYTES = 0.5e9  # of a worker that only values paths
+_UNGUARDED = (
+    "SCRLAB_UNGUARDED"  # names the file that a starting worker makes if it finds itself running the script
+)
+_LOGGERS = ("distributed", "distributed.client", "tornado.application", "tornado.general", "asyncio")
 _BATCH = 64  # chunks in a task: about a second's work
 
 
@@ -35,10 +43,11 @@ class Cluster:
 
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(cloudpickle.loads, cloudpickle.dumps(content))
+            return self.client.submit(cloudpickle.loads, cloudpickle.dumps(content), pure=False)
 
 
 def check_cluster(workers: int | None, scheduler: str | None) -> None:
+    _end_if_a_worker_runs_the_script()
     if workers is not None and scheduler is not None:
         raise InputError(
             "Give --workers for a cluster on this machine, or --scheduler for another, not both."
@@ -47,53 +56,120 @@ def check_cluster(workers: int | None, scheduler: str | None) -> None:
         raise InputError(f"--workers is {workers}, but must be from 1 to {MAX_WORKERS}.")
 
 
+def _end_if_a_worker_runs_the_script() -> None:
+    """A new worker imports the user's script. If that starts a cluster again, leave word for the parent, and end."""
+    if (word := os.environ.get(_UNGUARDED)) and any(
+        frame.f_globals.get("__name__") == "__mp_main__" for frame, _ in traceback.walk_stack(None)
+    ):
+        Path(word).touch()
+        os._exit(1)
+
+
+def use_tls(scheduler: str | None, ca_file: Path | None, certificate: Path | None, key: Path | None) -> None:
+    """Put the command line's files in place of those in dask's own configuration."""
+    import dask
+
+    files = {"ca-file": ca_file, "client.cert": certificate, "client.key": key}
+    for name, path in files.items():
+        if path is None:
+            continue
+        if not (scheduler or "").startswith("tls://"):
+            raise InputError(
+                "The --tls options need --scheduler tls://HOST:PORT. A local cluster makes its own keys."
+            )
+        if not path.expanduser().is_file():
+            raise InputError(f"There is no file {path}. Check the --tls options.")
+        dask.config.set({f"distributed.comm.tls.{name}": str(path.expanduser())})
+
+
 @contextmanager
-def connect(workers: int | None, scheduler: str | None, tasks: int = MAX_WORKERS) -> Iterator[Cluster]:
-    """The cluster at `scheduler`, or else a local one, with no more workers than `tasks`.
+def connect(
+    workers: int | None, scheduler: str | None, tasks: int = MAX_WORKERS, task_bytes: float = _VALUATION_BYTES
+) -> Iterator[Cluster]:
+    """The cluster at `scheduler`, or else a local one, with no more workers than `tasks` or than memory holds.
 
     Local workers run one task each and divide the cores among them. Elsewhere a task takes one thread,
     as dask expects, since it gives each of a worker's threads a task.
     """
-    import dask
     from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
+    from distributed.comm import CommClosedError
     from distributed.system import MEMORY_LIMIT
 
     check_cluster(workers, scheduler)
     with ExitStack() as stack:
+        # What goes wrong is said once, in our own words, and not in each of dask's tracebacks.
+        for logger in map(logging.getLogger, _LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         if scheduler is None:
             cores = min(CPU_COUNT, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-            count = min(tasks, workers or max(1, min(cores, int(MEMORY_LIMIT // _WORKER_BYTES))))
-            threads = max(1, cores // count)
-            # dask would set these variables in our own process too.
-            stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": {}}))
-            local = LocalCluster(
-                n_workers=count,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=None,
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
-            client.run(_leave_interrupts_to_us)
+            count = min(tasks, workers or max(1, min(cores, int(MEMORY_LIMIT // task_bytes))))
+            cluster = Cluster(_local_client(stack, count), max(1, cores // count))
         else:
-            threads = 1
-            try:
-                client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
-            except (OSError, ValueError):
-                raise InputError(
-                    f"No dask scheduler answers at {scheduler}. Start it, and give its address as tcp://HOST:PORT."
-                ) from None
-            if not client.nthreads():
-                print(f"Waiting for a worker to join {scheduler}", file=sys.stderr)
-                client.wait_for_workers(1)
-            _check_workers(client)
+            cluster = Cluster(_remote_client(stack, scheduler), 1)
         try:
-            yield Cluster(client, threads)
-        except CancelledError:
-            raise RunError("The connection to the scheduler was lost before the work was done.") from None
+            yield cluster
+        except (CancelledError, CommClosedError):
+            raise RunError(
+                "The connection to the scheduler was lost before the work was done. Start it again: a sweep then goes "
+                "on from where it was."
+            ) from None
+
+
+def _local_client(stack: ExitStack, workers: int) -> Any:
+    """The cluster talks TLS with keys that are made for it alone, so no other user of the machine can give it work."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    settings = {
+        "distributed.nanny.pre-spawn-environ": {},  # dask would set these variables in our own process too
+        "distributed.scheduler.allowed-failures": 1,
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+    }
+    stack.enter_context(dask.config.set(settings))
+    word = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="scrlab-"))) / "unguarded"
+    os.environ[_UNGUARDED] = str(word)
+    try:
+        local = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            security=True,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        )
+    except RuntimeError:
+        if word.exists():
+            raise InputError(
+                "Each worker imports your script, which then starts workers again. Put the script's work under the "
+                'line `if __name__ == "__main__":`.'
+            ) from None
+        raise
+    finally:
+        del os.environ[_UNGUARDED]
+    client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
+    client.run(_leave_interrupts_to_us)
+    return client
+
+
+def _remote_client(stack: ExitStack, scheduler: str) -> Any:
+    from distributed import Client
+
+    try:
+        client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+    except (OSError, ValueError, TypeError, RuntimeError):
+        cure = "Start it, and give its address as tcp://HOST:PORT."
+        if scheduler.startswith("tls://"):
+            cure = "Start it, and give certificates that it accepts with --tls-ca-file, --tls-cert and --tls-key."
+        raise InputError(f"No dask scheduler answers at {scheduler}. {cure}") from None
+    if not client.nthreads():
+        print(f"Waiting for a worker to join {scheduler}", file=sys.stderr)
+        client.wait_for_workers(1)
+    _check_workers(client)
+    return client
 
 
 def _leave_interrupts_to_us() -> None:

@@ -129,6 +129,13 @@ def _files_beside(params: Params) -> frozenset[Path]:
     return files
 
 
+def _path_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # no relative path leads to another drive
+        return file.as_posix()
+
+
 def _case(name: str, layers: list[Layer], keys: list[str], common_numbers: bool) -> Case:
     params = resolve_params(layers)
     # A case that does not set a key of an open group has no value for it.
@@ -138,10 +145,7 @@ def _case(name: str, layers: list[Layer], keys: list[str], common_numbers: bool)
             f"{groups[0]} is no parameter that can be varied. Give a full key, such as product.term."
         )
     # A file goes by its path from the sweep file, so that the cases stay the same if both move.
-    files = {
-        key: Path(os.path.relpath(file, layers[-1][1].resolve())).as_posix()
-        for key, file in input_files(params).items()
-    }
+    files = {key: _path_from(layers[-1][1].resolve(), file) for key, file in input_files(params).items()}
     values = {key: as_lists(files).get(key, resolved[key]) for key in keys}
     given = dict(flatten(layers[-1][2]))
     identity = digest(json.dumps([name, sorted((key, values[key]) for key in given)]))[:12]
