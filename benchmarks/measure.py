@@ -14,6 +14,8 @@ from unittest.mock import patch
 
 import psutil
 
+GB = 1e9
+
 
 class Row(NamedTuple):
     work: str
@@ -33,24 +35,30 @@ def best_of(turns: int, work: Callable[[], Any]) -> float:
     return min(times)
 
 
-def on_threads(threads: int, measure: Callable[[], float]) -> float:
+def on_threads(threads: int, measure: Callable[[], Any]) -> Any:
     """Run `measure` in a new process, since the number of threads is read at import."""
     limits = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     with patch.dict(os.environ, limits), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measure).result()
 
 
-def whole_run(folder: Path, *settings: str, preset: str = "thesis") -> tuple[float, float]:
-    """The seconds of `scrlab run` into a new folder, and the peak of its processes' memory together."""
+def whole_run(
+    folder: Path, *settings: str, preset: str = "thesis", site: Path | None = None
+) -> tuple[float, float]:
+    """The seconds of `scrlab run` into a new folder, and the peak of its processes' memory together.
+
+    With a `site`, it is the scrlab that is installed in that folder.
+    """
+    environment = os.environ | ({"PYTHONPATH": str(site)} if site else {})
     command = [sys.executable, "-m", "scrlab", "run", preset, "--out", tempfile.mkdtemp(dir=folder)]
     started, peak = time.perf_counter(), 0
     options = (f"--set={setting}" for setting in settings)
     with tempfile.TemporaryFile("w+") as log:
-        run = psutil.Popen([*command, *options], stdout=log, stderr=log)
+        run = psutil.Popen([*command, *options], stdout=log, stderr=log, cwd=folder, env=environment)
         while run.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [run, *run.children(recursive=True)]))
-            time.sleep(0.02)
+            time.sleep(0.05)
         log.seek(0)
         assert run.returncode == 0, log.read()
     return time.perf_counter() - started, peak

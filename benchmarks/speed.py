@@ -20,9 +20,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import forward_search
 import participating
+import release
 import two_factor_vasicek
-from measure import Row, best_of, faster, on_threads, whole_run
+from measure import GB, Row, best_of, faster, on_threads, whole_run
 from scrlab.proxies import fit_gam
 from scrlab.workflow import first_design, given_terms, load_params, load_product
 
@@ -32,7 +34,6 @@ PRODUCT = load_product(PARAMS)
 POINTS, NAMES = first_design(PRODUCT, PARAMS), list(PRODUCT.FACTOR_NAMES)
 TERMS = given_terms(PARAMS, NAMES)
 THESIS_VALUATIONS = 6.1  # of 25,000 pairs: the fitting points, AC0, and 41 points of 2,500 pairs
-GB = 1e9
 
 
 def our_valuation() -> float:
@@ -135,6 +136,8 @@ def portfolio_rows(folder: Path) -> Iterator[Row]:
 
 
 PARTS = {
+    "release": release.rows,
+    "forward_search": forward_search.rows,
     "thesis": rows,
     "portfolio": portfolio_rows,
     "participating": participating.rows,

@@ -159,7 +159,7 @@ def value_round(
 ) -> Valuations:
     """Spend `pairs` pairs on round `number`, from 1. The band around the boundary narrows as rounds go by."""
     seed = stream(seed, f"round {number}")
-    ranking = rank(-guide.proxy.predict(scenarios.points), scenarios.weights, confidence)
+    ranking = rank(-scenarios.values(guide.proxy), scenarios.weights, confidence)
     today = pricing_scenarios(product, stream(seed, "pricing"))
     targets = {
         BOUNDARY: (scenarios.points, ranking.boundary(max(0.6 / number, 0.25))),

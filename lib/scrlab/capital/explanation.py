@@ -32,7 +32,7 @@ def explain(model: LossModel, scenarios: Scenarios, confidence: float, scr: floa
     For a loss that is proportional to the shocks this is the familiar E[s_j dL/ds_j | L = SCR]. A guarantee's
     is not, and the integral (Aumann and Shapley's) makes the parts add up to the whole all the same.
     """
-    ranking = rank(model.losses(scenarios.points), scenarios.weights, confidence)
+    ranking = rank(model.losses(scenarios), scenarios.weights, confidence)
     # As narrow a band as holds enough scenarios.
     width = np.clip(np.sort(np.abs(ranking.rarity))[:60][-1], SMOOTHING / 5, 1)
     points = scenarios.points[draw(ranking.boundary(width), _POINTS, seed)]

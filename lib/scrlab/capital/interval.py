@@ -89,7 +89,7 @@ def controlled_ac0(product: Product, proxy: Proxy, valued: Valuations, seed: int
 def ac0_over(pricing: Scenarios, proxy: Proxy, valued: Valuations) -> tuple[float, float]:
     """The same, from pricing scenarios that are drawn already."""
     today = valued.of(TODAY)
-    discounted = pricing.weights * proxy.predict(pricing.points)
+    discounted = pricing.weights * pricing.values(proxy)
     outer = _STUDENT * np.std(discounted.reshape(SCRAMBLES, -1).sum(axis=1), ddof=1) * np.sqrt(SCRAMBLES)
     discount, residuals = pricing.weights.sum(), today.values - proxy.predict(today.points)
     # Residuals hold the proxy's error as well as the noise, but a fit has also taken some noise out of them.
@@ -123,7 +123,7 @@ def corrected_risk(
         rank(risk.losses, scenarios.weights, confidence),
         replace(model, proxy=guide or model.proxy),
     )
-    opinion = rank(second.losses(scenarios.points), scenarios.weights, confidence) if guide else ranking
+    opinion = rank(second.losses(scenarios), scenarios.weights, confidence) if guide else ranking
     _, *others = measures(opinion.losses, scenarios, confidence)
     misfit = _miss(model, ranking, valued, BOUNDARY).misfit if aimed else 0.0
     blurs = _blurs(model, scenarios, ranking, misfit, stream(seed, "blur"))

@@ -53,12 +53,17 @@ class LossModel:
     ac0_std_error: float
     one_year_rate: float
 
-    def losses(self, scenarios: Array) -> Array:
-        return self.ac0 - self.proxy.predict(scenarios) / (1 + self.one_year_rate)
+    def losses(self, scenarios: Array | Scenarios) -> Array:
+        values = (
+            scenarios.values(self.proxy)
+            if isinstance(scenarios, Scenarios)
+            else self.proxy.predict(scenarios)
+        )
+        return self.ac0 - values / (1 + self.one_year_rate)
 
     def value_at_risk(self, scenarios: Scenarios, confidence: float) -> float:
         """The proxy's own SCR, with no error bar."""
-        return measures(self.losses(scenarios.points), scenarios, confidence)[1]
+        return measures(self.losses(scenarios), scenarios, confidence)[1]
 
     def replicates(self, scenarios: Array, seed: int) -> Iterator[Array]:
         """Loss samples as a rerun might give them: new AC0, new proxy noise and resampled scenarios.
@@ -114,9 +119,9 @@ def measure_risk(model: LossModel, scenarios: Scenarios, confidence: float, seed
 
     These are bootstrapped from independent scenarios while that is quick, and are otherwise linear in the errors.
     """
-    losses, weights = model.losses(scenarios.points), scenarios.weights
+    losses, weights = model.losses(scenarios), scenarios.weights
     found = measures(losses, scenarios, confidence)
-    if not scenarios.sobol and scenarios.points.size * len(model.proxy.coefficients) <= _BOOTSTRAP:
+    if not scenarios.sobol and scenarios.points.size * _cost(model.proxy) <= _BOOTSTRAP:
         samples = model.replicates(scenarios.points, seed)
         replicates = np.array([measures(sample, scenarios, confidence) for sample in samples])
         return Risk(losses, weights, *map(Sampled, found, replicates.T))
@@ -132,6 +137,11 @@ def measure_risk(model: LossModel, scenarios: Scenarios, confidence: float, seed
     return Risk(losses, weights, *figures)
 
 
+def _cost(proxy: Proxy) -> int:
+    """Its coefficients. One of a network stands for the many units that it takes to evaluate."""
+    return len(proxy.coefficients) * (40 if proxy.is_network else 1)
+
+
 def refit_errors(model: LossModel, scenarios: Scenarios, shares: Array, seed: int) -> Array:
     """How far refits on fresh noise would move the mean loss of the scenarios that have `shares`."""
     points = scenarios.points[draw(shares, _DECIDING, stream(seed, "points"))]
@@ -142,7 +152,7 @@ def refit_errors(model: LossModel, scenarios: Scenarios, shares: Array, seed: in
 def mean_capital(proxy: Proxy, scenarios: Scenarios, one_year_rate: float, seed: int) -> tuple[float, float]:
     """The AC0 at which the mean loss of independent scenarios is 0, and its standard error."""
     model = LossModel(proxy, 0.0, 0.0, one_year_rate)
-    losses, inner = model.losses(scenarios.points), refit_errors(model, scenarios, scenarios.weights, seed)
+    losses, inner = model.losses(scenarios), refit_errors(model, scenarios, scenarios.weights, seed)
     return float(-losses.mean()), float(np.sqrt(losses.var() / len(losses) + inner.var()))
 
 

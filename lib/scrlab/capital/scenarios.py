@@ -7,6 +7,7 @@ The *boundary* is the set of scenarios whose loss is the quantile. It is a surfa
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from scrlab.compute import Array, serial_blas
 from scrlab.errors import InputError
 from scrlab.products import Product
+from scrlab.proxies import Proxy
 from scrlab.sampling import sobol_scores, stream
 from scrlab.sampling.scores import REACH
 
@@ -36,7 +38,21 @@ class Scenarios:
     def independent(cls, points: Array) -> "Scenarios":
         return cls(points, np.ones(len(points)) / len(points), sobol=False)
 
+    def values(self, proxy: Proxy) -> Array:
+        """The proxy's, which several steps of a run ask for. They are kept for as long as both objects live."""
+        if not isinstance(proxy, Proxy):  # a user's own stand-in, which may change
+            return proxy.predict(self.points)
+        known = _VALUES.setdefault(self, WeakKeyDictionary())
+        if (found := known.get(proxy)) is None:
+            found = known[proxy] = proxy.predict(self.points)
+            found.flags.writeable = False
+        return found
 
+
+_VALUES: "WeakKeyDictionary[Scenarios, WeakKeyDictionary[Proxy, Array]]" = WeakKeyDictionary()
+
+
+@serial_blas
 def sobol_scenarios(
     product: Product, count: int, seed: int, spread: Array | float = 1.0, axes: Array | None = None
 ) -> Scenarios:

@@ -77,7 +77,7 @@ def boundary_points(
     proxies: Sequence[Proxy], scenarios: Scenarios, confidence: float, count: int, seed: int
 ) -> dict[str, Array]:
     """`count` points of the kind boundary. Each proxy places an equal share, so that none is favoured."""
-    rankings = [rank(-proxy.predict(scenarios.points), scenarios.weights, confidence) for proxy in proxies]
+    rankings = [rank(-scenarios.values(proxy), scenarios.weights, confidence) for proxy in proxies]
     shares = np.mean([ranking.boundary(SMOOTHING) for ranking in rankings], axis=0)
     return {BOUNDARY: scenarios.points[draw(shares, count, seed)]}
 

@@ -72,10 +72,13 @@ class Market(GarchMarket):
         """With minus the displacement in it."""
         return super().shift_integral(time) - self.displacement * time
 
-    # SciPy takes a millisecond to set up a distribution, and every valuation asks for this one.
-    @lru_cache(maxsize=64)  # noqa: B019
     def rate_laws(self, measure: Literal["P", "forward"]) -> RateLaws:
         """The short rate's shock is y1 / y0 - 1, by CIR's exact law."""
+        return self._short_rate_laws(measure)
+
+    # SciPy takes a millisecond to set up a distribution, and every valuation asks for this one.
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _short_rate_laws(self, measure: str) -> RateLaws:
         if measure == "P":
             law = self.cir.transition(self.y0, 1)
         else:

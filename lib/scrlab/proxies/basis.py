@@ -10,7 +10,7 @@ import numpy as np
 
 from scrlab.compute import Array, compiled
 
-_BLOCK = 1024  # points whose signals in a network stay in the cache together
+_BLOCK = 512  # points whose signals in a network stay in the cache together
 
 
 @dataclass(frozen=True)
@@ -86,25 +86,27 @@ class Network:
     def evaluate(self, points: Array) -> Array:
         outputs = np.empty((len(points), self.size))
         for start, member in product(range(0, len(points), _BLOCK), range(self.size)):
-            signals = points[start : start + _BLOCK]
+            signals = points[start : start + _BLOCK].T
             for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
-                signals = gate(signals @ weights[member], biases[member])
-            outputs[start : start + _BLOCK, member] = signals @ self.weights[-1][member, :, 0]
+                signals = gate(weights[member].T @ signals, biases[member])
+            outputs[start : start + _BLOCK, member] = self.weights[-1][member, :, 0] @ signals
         return outputs + self.biases[-1][:, 0]
 
 
 @compiled
 def gate(sums: Array, biases: Array) -> Array:
-    """a (1 + b / sqrt(b^2 + 4)) / 2, with a and b the two halves of sums + biases.
+    """a (1 + b / sqrt(b^2 + 4)) / 2, with a and b the upper and lower half of sums + biases.
 
     The factor of a rises smoothly from 0 to 1. So a unit can make a kink, where a is like b, or with a steep b a jump.
     """
-    width = sums.shape[1] // 2
-    signals = np.empty((len(sums), width))
-    for row in range(len(sums)):
-        for unit in range(width):
-            a, b = sums[row, unit] + biases[unit], sums[row, width + unit] + biases[width + unit]
-            signals[row, unit] = a * (0.5 + 0.5 * b / np.sqrt(b * b + 4))
+    width = len(sums) // 2
+    signals = np.empty((width, sums.shape[1]))
+    for unit in range(width):
+        first, second, signal = sums[unit], sums[width + unit], signals[unit]
+        bias, gate_bias = biases[unit], biases[width + unit]
+        for n in range(len(signal)):
+            a, b = first[n] + bias, second[n] + gate_bias
+            signal[n] = a * (0.5 + 0.5 * b / np.sqrt(b * b + 4))
     return signals
 
 

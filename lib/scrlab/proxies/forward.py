@@ -9,95 +9,27 @@ Insurance Companies".
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scrlab.compute import Array, serial_blas
-from scrlab.proxies.basis import Term
+from scrlab.compute import Array, map_chunks, serial_blas
+from scrlab.proxies.basis import Margin, Term, term_slices
+from scrlab.proxies.candidates import Candidates
+from scrlab.proxies.evaluation import evaluate
 from scrlab.proxies.formula import TermSpec, affordable_specs
 from scrlab.proxies.gam import GamFit, fit_terms, term_builder
 from scrlab.proxies.polynomial import OlsFit, fit_monomials, monomial
+from scrlab.proxies.proxy import CHUNK
 from scrlab.proxies.regression import Step, check_sample, check_size
 from scrlab.proxies.smoothing import PenalisedFit
 
 _MOST_MONOMIALS, _MOST_SPLINES = 300, 1000  # coefficients, beyond which a search takes minutes
 _MANY_FACTORS = 8
-_BLOCK = 32  # candidate monomials in one array
 _SCREENED = 40  # candidate terms of a GAM that are weighed exactly in a step
 _AT_A_TIME = 3  # GAM terms that may enter before the smoothing is chosen again; a third, of many candidates
-
-
-class _Candidates:
-    """The monomials that may enter, each with what it would gain, and an orthonormal basis of those that have.
-
-    A candidate's column is made orthogonal to the model once, and kept in single precision. After that, one product
-    with each new basis vector updates all gains. What enters is computed anew in double precision.
-    """
-
-    def __init__(self, points: Array, root: Array, most: int) -> None:
-        self._factors, self._root = np.ascontiguousarray((points / np.abs(points).max(axis=0)).T), root
-        self._basis, self._size = np.empty((most, len(root))), 0
-        self._keys: list[tuple[int, ...]] = []
-        self._blocks: list[NDArray[np.float32]] = []  # of columns, so that none is ever copied
-        # Of each column: the squared length that the model leaves of it, and its product with the residuals.
-        self._left, self._pulls = np.empty(0), np.empty(0)
-
-    @property
-    def basis(self) -> Array:
-        return self._basis[: self._size]
-
-    def _remainders(self, keys: Sequence[tuple[int, ...]]) -> tuple[Array, Array]:
-        """What the model leaves of each monomial, at unit length, and the share of its length that this is."""
-        columns = np.array([self._root * self._factors[list(key)].prod(axis=0) for key in keys])
-        columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
-        columns -= (columns @ self.basis.T) @ self.basis
-        if np.linalg.norm(columns, axis=1).min() < 0.01:  # once more, for the digits that the first pass lost
-            columns -= (columns @ self.basis.T) @ self.basis
-        lengths = np.linalg.norm(columns, axis=1)
-        return columns / (lengths[:, None] + 1e-300), lengths
-
-    def _store(self, place: int, column: Array, length: float, residuals: Array) -> None:
-        self._blocks[place // _BLOCK][place % _BLOCK] = column
-        self._left[place], self._pulls[place] = (
-            (1.0, column @ residuals) if length > 1e-7 else (np.nan, np.nan)
-        )
-
-    def offer(self, keys: Sequence[tuple[int, ...]], residuals: Array) -> None:
-        if not keys:
-            return
-        first = len(self._keys)
-        self._keys += keys
-        self._left, self._pulls = (np.r_[each, np.empty(len(keys))] for each in (self._left, self._pulls))
-        while _BLOCK * len(self._blocks) < len(self._keys):
-            self._blocks.append(np.zeros((_BLOCK, len(residuals)), np.float32))
-        for place, (column, length) in enumerate(zip(*self._remainders(keys), strict=True), first):
-            self._store(place, column, length, residuals)
-
-    def best(self) -> tuple[int, ...] | None:
-        """The one that would lower the residual sum of squares most. NaN marks those that cannot enter."""
-        gains = self._pulls**2 / self._left
-        return None if np.isnan(gains).all() else self._keys[np.nanargmax(gains)]
-
-    def admit(self, key: tuple[int, ...], residuals: Array) -> Array:
-        """Add it to the model, and return the new residuals."""
-        (new,), _ = self._remainders([key])
-        self._basis[self._size], self._size = new, self._size + 1
-        self._left[self._keys.index(key)] = np.nan
-        single, fitted = new.astype(np.float32), new @ residuals
-        overlaps = np.concatenate([block @ single for block in self._blocks])[: len(self._keys)].astype(float)
-        self._left -= overlaps**2
-        self._pulls -= fitted * overlaps
-        before, residuals = residuals, residuals - fitted * new
-        # Single precision cannot follow a column, or residuals, of which little is left.
-        worn = self._left < (2 if residuals @ residuals < 1e-3 * (before @ before) else 1e-3)
-        for place in np.flatnonzero(worn).tolist():
-            (column,), (length,) = self._remainders([self._keys[place]])
-            self._store(place, column, length, residuals)
-        return residuals
 
 
 @serial_blas
@@ -121,14 +53,15 @@ def select_ols(
     weights = check_sample(points, values, factors, weights)
     root = np.sqrt(weights)
     rows, most = len(points), min(len(points) // 4, _MOST_MONOMIALS)
-    pool, rss = _Candidates(points, root, most), []
+    pool, rss = Candidates(points, root, most), []
     chosen: list[tuple[int, ...]] = []  # a monomial is the sorted tuple of its factors' columns
-    residuals = root * (values - values.mean())
+    residuals = root * (values - np.average(values, weights=weights))
     # An exact fit leaves only rounding error to measure the noise by.
-    rounding, scores = 1e-20 * residuals @ residuals + 1e-28 * weights @ values**2, list[float]()
+    rounding, scores = pool.rounding + 1e-28 * (weights @ values**2) / (residuals @ residuals), list[float]()
+    residuals /= np.linalg.norm(residuals)
     pool.offer([()], residuals)
     while len(chosen) < most and (not scores or len(scores) - np.argmin(scores) <= patience):
-        if (best := pool.best()) is None:
+        if (best := pool.best(residuals)) is None:
             break
         chosen.append(best)
         residuals = pool.admit(best, residuals)
@@ -140,7 +73,9 @@ def select_ols(
 
     size = len(chosen)
     variance = rss[-1] / (rows - size)
-    costs = np.einsum("jn,jn,n->j", pool.basis, pool.basis, residuals**2) * rows / (rows - size) / variance
+    squares = residuals**2 + rounding / rows
+    costs = np.array([row**2 @ squares for row in pool.basis]) * rows / (rows - size) / variance
+    del pool  # the fit needs its room
     cp = np.array(rss) / variance + 2 * np.cumsum(costs if criterion == "robust_cp" else np.ones(size)) - rows
     terms = [monomial(factors, key) for key in chosen]
     steps = tuple(Step(term.name, p, float(cp[p - 1])) for p, term in enumerate(terms, 1))
@@ -170,11 +105,19 @@ def select_gam(
     def spec(columns: tuple[int, ...]) -> TermSpec:
         return afford(columns, splines[len(columns) - 1])
 
-    def weighted(term: Term) -> Array:
-        """Its columns, as rows."""
-        return reduce(
-            lambda left, each: (left[:, None] * margins(each)).reshape(-1, rows), term.margins, root[None]
-        )
+    def weighted(parts: Sequence[Margin], at: slice = slice(None)) -> Array:
+        """The columns of a term with these margins, as rows."""
+        columns = root[None, at]
+        for part in parts:
+            columns = (columns[:, None] * margins(part)[:, at]).reshape(-1, columns.shape[1])
+        return columns
+
+    @cache
+    def candidate(key: tuple[int, ...]) -> tuple[Term, Array, Array]:
+        """Its term, Z'Z and roughness."""
+        term, penalty = build(spec(key))
+        z = weighted(term.margins)
+        return term, z @ z.T, penalty.sum(axis=1)
 
     def refit(
         chosen: Sequence[tuple[int, ...]], before: PenalisedFit | None
@@ -186,16 +129,29 @@ def select_gam(
     def promises(
         keys: Sequence[tuple[int, ...]], terms: Sequence[Term], fit: PenalisedFit
     ) -> dict[Any, float]:
-        x = np.vstack(list(map(weighted, terms)))
-        residuals = root * (values - values.mean()) - fit.coefficients @ x
+        residuals = root * (values - values.mean() - evaluate(terms, fit.coefficients, points))
 
-        def promise(key: tuple[int, ...], exact: bool = True) -> float:
-            term, penalty = build(spec(key))
-            return _promise(weighted(term), penalty.sum(axis=1), x if exact else None, residuals, fit)
+        # The keys come in order, so that those which follow each other share all margins but the last.
+        leading = lru_cache(1)(lambda parts: weighted(parts) * residuals)
+
+        def promise(key: tuple[int, ...], cross: Array | None = None) -> float:
+            term, own, roughness = candidate(key)
+            pull = leading(term.margins[:-1]) @ margins(term.margins[-1]).T
+            return _promise(own, pull.ravel(), roughness, cross, fit)
 
         if len(keys) > _SCREENED:
-            keys = sorted(keys, key=lambda key: -promise(key, exact=False))[:_SCREENED]
-        return {key: promise(key) for key in keys}
+            keys = sorted(keys, key=lambda key: -promise(key))[:_SCREENED]
+        offered = [candidate(key)[0] for key in keys]
+
+        def chunk(start: int, stop: int) -> Array:
+            x, z = (
+                np.vstack([weighted(t.margins, slice(start, stop)) for t in each])
+                for each in (terms, offered)
+            )
+            return x @ z.T
+
+        cross = reduce(np.add, map_chunks(chunk, rows, CHUNK, "Choosing terms"))
+        return {key: promise(key, cross[:, at]) for key, at in zip(keys, term_slices(offered), strict=True)}
 
     chosen: list[tuple[int, ...]] = [(j,) for j in range(len(factors))]
     check_size("GAM", 1 + sum(spec(key).size for key in chosen), rows)
@@ -237,23 +193,20 @@ def _next_terms(chosen: Sequence[tuple[int, ...]], factors: int, longest: int) -
     ]
 
 
-def _promise(z: Array, roughness: Array, x: Array | None, residuals: Array, fit: PenalisedFit) -> float:
-    """About how far N ln GCV would fall if the rows `z` joined `x`, at the best of a few smoothings.
+def _promise(own: Array, pull: Array, roughness: Array, cross: Array | None, fit: PenalisedFit) -> float:
+    """About how far N ln GCV would fall if the columns Z joined X, at the best of a few smoothings.
 
-    With no `x`, it is taken that the model holds nothing of them yet, which is quick and errs on the low side.
+    `own` is Z'Z, `pull` is Z'e for the residuals e, and `cross` is X'Z. Without that, it is taken that the model holds
+    nothing of Z yet, which is quick and errs on the low side.
     """
-    own, pull = z @ z.T, z @ residuals
     if not own.any():
         return -np.inf
-    gram = own
-    if x is not None:
-        cross = x @ z.T
-        gram = own - cross.T @ fit.inverse @ cross
-    falls = []
-    for smoothing in own.trace() / (roughness.sum() or 1) * np.logspace(-4, 4, 9):
-        inverse = np.linalg.inv(
-            gram + np.diag(smoothing * roughness + 1e-10 * max(gram.trace(), 1e-6 * own.trace()))
-        )
-        gamma = inverse @ pull
-        falls.append((2 * pull - gram @ gamma) @ gamma / fit.gcv - 2 * np.sum(inverse * gram))
-    return float(np.max(falls))
+    gram = own if cross is None else own - cross.T @ fit.inverse @ cross
+    smoothings = own.trace() / (roughness.sum() or 1) * np.logspace(-4, 4, 9)
+    penalties = np.outer(smoothings, roughness) + 1e-10 * max(gram.trace(), 1e-6 * own.trace())
+    inverses = np.linalg.inv(gram + penalties[:, None] * np.eye(len(gram)))
+    gammas = inverses @ pull
+    falls = np.sum((2 * pull - gammas @ gram) * gammas, axis=1) / fit.gcv - 2 * np.sum(
+        inverses * gram, axis=(1, 2)
+    )
+    return float(falls.max())

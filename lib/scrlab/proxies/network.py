@@ -103,41 +103,69 @@ def _whitening(points: Array) -> Array:
 
 
 @compiled
+def _multiply(left: Single, right: Single, out: Single) -> Single:
+    """out = left @ right, where `left` has an even number of rows, and columns in fours.
+
+    At this size BLAS spends more time on copying the arrays than on multiplying them.
+    """
+    out[:] = 0
+    for i in range(0, len(left), 2):
+        upper, lower = out[i], out[i + 1]
+        for k in range(0, len(right), 4):
+            p, q, r, s = right[k], right[k + 1], right[k + 2], right[k + 3]
+            a, b, c, d = left[i, k], left[i, k + 1], left[i, k + 2], left[i, k + 3]
+            e, f, g, h = left[i + 1, k], left[i + 1, k + 1], left[i + 1, k + 2], left[i + 1, k + 3]
+            for n in range(_BATCH):
+                w, x, y, z = p[n], q[n], r[n], s[n]
+                upper[n] += (a * w + b * x) + (c * y + d * z)
+                lower[n] += (e * w + f * x) + (g * y + h * z)
+    return out
+
+
+@compiled
 def _forward(sums: Single, biases: Single, gains: Single, slopes: Single) -> Single:
-    """`basis.gate` in training. The `sums` become a and b / gain, and the derivatives by those go to `slopes`."""
-    width = len(gains)
-    signals = np.empty((len(sums), width), f32)
-    for row in range(len(sums)):
-        both, slope, signal = sums[row], slopes[row], signals[row]
-        for unit in range(2 * width):
-            both[unit] += biases[0, unit]
-        for unit in range(width):
-            both[width + unit] += both[unit]
-        for unit in range(width):
-            a, b = both[unit], both[width + unit] * gains[unit]
+    """`basis.gate` in training. The `sums` become a and b / gain, and the derivatives by those go to `slopes`.
+
+    All have a row for each unit, so that the inner loops run along the batch, and are vectorised.
+    """
+    width, size = len(gains), sums.shape[1]
+    signals = np.empty((width, size), f32)
+    for unit in range(width):
+        first, second, signal, gain = sums[unit], sums[width + unit], signals[unit], gains[unit]
+        by_a, by_b, bias, gate_bias = (
+            slopes[unit],
+            slopes[width + unit],
+            biases[0, unit],
+            biases[0, width + unit],
+        )
+        for n in range(size):
+            first[n] += bias
+        for n in range(size):
+            second[n] += gate_bias + first[n]
+        for n in range(size):
+            a, b = first[n], second[n] * gain
             inverse_root = f32(1) / np.sqrt(b * b + f32(4))
             opening = f32(0.5) + f32(0.5) * b * inverse_root
-            signal[unit], slope[unit] = a * opening, opening
-            slope[width + unit] = f32(2) * a * gains[unit] * inverse_root * inverse_root * inverse_root
+            signal[n], by_a[n] = a * opening, opening
+            by_b[n] = f32(2) * a * gain * inverse_root * inverse_root * inverse_root
     return signals
 
 
 @compiled
-def _backward(at_signals: Single, sums: Single, slopes: Single, at_log_gains: Single) -> Single:
-    """The gradient at a layer's sums, in the place of `slopes`, from that at its signals."""
-    width = at_signals.shape[1]
-    at_log_gains[:] = 0
-    for row in range(len(sums)):
-        at_a, at_b, b, at_signal = (
-            slopes[row, :width],
-            slopes[row, width:],
-            sums[row, width:],
-            at_signals[row],
-        )
-        for unit in range(width):
-            at_b[unit] *= at_signal[unit]
-            at_a[unit] = at_a[unit] * at_signal[unit] + at_b[unit]
-            at_log_gains[unit] += at_b[unit] * b[unit]
+def _backward(at_signals: Single, sums: Single, slopes: Single) -> Single:
+    """The gradient at a layer's sums, in the place of `slopes`, from that at its signals.
+
+    Each point's gradient at the log gains takes the place of `at_signals`.
+    """
+    width, size = at_signals.shape
+    for unit in range(width):
+        at_a, at_b, b, at_signal = slopes[unit], slopes[width + unit], sums[width + unit], at_signals[unit]
+        for n in range(size):
+            at_b[n] *= at_signal[n]
+        for n in range(size):
+            at_a[n] = at_a[n] * at_signal[n] + at_b[n]
+        for n in range(size):
+            at_signal[n] = at_b[n] * b[n]
     return slopes
 
 
@@ -150,29 +178,48 @@ def _train(
     steps, size = batches.shape
     means = [np.zeros(layer.size, f32) for layer in layers]
     squares = [np.zeros(layer.size, f32) for layer in layers]
-    slopes, at_log_gains = np.empty((2, size, second.shape[1]), f32), np.empty_like(log_gains)
-    ones = np.ones((1, size), f32)
+    slopes, sums = np.empty((2, 2 * _WIDTH, size), f32), np.empty((2, 2 * _WIDTH, size), f32)
+    factors = x.shape[1]
+    # With zeros for the factors that are missing from the last four.
+    padded, inputs = (
+        np.zeros((2 * _WIDTH, factors + -factors % 4), f32),
+        np.zeros((factors + -factors % 4, size), f32),
+    )
+    ones, at_output = np.ones(size, f32), np.empty(size, f32)
+    at_signals = np.empty((2, len(second), size), f32)
     variance = 1.0  # of the residuals, as a running mean
     for step in range(steps):
         rows, gains = batches[step], np.exp(log_gains)
-        inputs = x[rows]
-        lower_sums = inputs @ first
+        for n in range(size):
+            for j in range(factors):
+                inputs[j, n] = x[rows[n], j]
+        for unit in range(2 * _WIDTH):
+            for j in range(factors):
+                padded[unit, j] = first[j, unit]
+        lower_sums = _multiply(padded, inputs, sums[0])
         lower = _forward(lower_sums, first_bias, gains[0], slopes[0])
-        upper_sums = lower @ second
+        upper_sums = _multiply(second.T, lower, sums[1])
         upper = _forward(upper_sums, second_bias, gains[1], slopes[1])
-        errors = upper @ last.ravel() + last_bias[0, 0] - y[rows]
-        at_output = (errors * weights[rows] / f32(size)).reshape(size, 1)
-        variance += 0.01 * (np.sum(errors * at_output.ravel()) - variance)
-        at_upper = _backward(at_output @ last.T, upper_sums, slopes[1], at_log_gains[1])
-        at_lower = _backward(at_upper @ second.T, lower_sums, slopes[0], at_log_gains[0])
+        errors = last.ravel() @ upper
+        for n in range(size):
+            errors[n] += last_bias[0, 0] - y[rows[n]]
+            at_output[n] = errors[n] * weights[rows[n]] / f32(size)
+        variance += 0.01 * (errors @ at_output - variance)
+        for unit in range(_WIDTH):
+            weight, at_signal = last[unit, 0], at_signals[1, unit]
+            for n in range(size):
+                at_signal[n] = weight * at_output[n]
+        at_upper = _backward(at_signals[1], upper_sums, slopes[1])
+        _multiply(second, at_upper, at_signals[0])
+        at_lower = _backward(at_signals[0], lower_sums, slopes[0])
         gradients = (
-            inputs.T @ at_lower,
-            ones @ at_lower,
-            lower.T @ at_upper,
-            ones @ at_upper,
-            upper.T @ at_output,
-            ones @ at_output,
-            at_log_gains,
+            (inputs[:factors] @ at_lower.T).ravel(),
+            at_lower @ ones,
+            (lower @ at_upper.T).ravel(),
+            at_upper @ ones,
+            upper @ at_output,
+            np.full(1, at_output @ ones, f32),
+            at_signals.reshape(-1, size) @ ones,
         )
 
         # The rate rises over the first steps, and then falls to 0 along half a cosine.
@@ -181,7 +228,7 @@ def _train(
         for number in range(len(layers)):
             layer, gradient, mean, square = (
                 layers[number].ravel(),
-                gradients[number].ravel(),
+                gradients[number],
                 means[number],
                 squares[number],
             )

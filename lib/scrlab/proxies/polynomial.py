@@ -3,19 +3,25 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import linalg
 
-from scrlab.compute import Array, serial_blas
+from scrlab.compute import Array, map_chunks, serial_blas
 from scrlab.errors import warn
 from scrlab.proxies.basis import INTERCEPT, Power, Term, design_matrix
-from scrlab.proxies.proxy import Proxy
+from scrlab.proxies.evaluation import evaluate
+from scrlab.proxies.proxy import CHUNK, Proxy
 from scrlab.proxies.regression import Step, check_sample, check_size, normal_equations
 from scrlab.proxies.subsets import Selection, best_subset
+
+# Of a design matrix that statsmodels is given. It keeps five arrays of that size.
+_MOST_CELLS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -28,11 +34,9 @@ class OlsFit:
     @property
     def table(self) -> pd.DataFrame:
         """The selected coefficients."""
-        columns = {
-            "coefficient": self.results.params,
-            "std_error": self.results.bse,
-            "t": self.results.tvalues,
-        }
+        coefficients, errors = self.proxy.coefficients, np.sqrt(self.proxy.covariance.diagonal())
+        with np.errstate(all="ignore"):  # an exact fit has no errors
+            columns = {"coefficient": coefficients, "std_error": errors, "t": coefficients / errors}
         return pd.DataFrame(columns, pd.Index([term.name for term in self.proxy.terms], name="term"))
 
     @property
@@ -47,8 +51,10 @@ class OlsFit:
         from statsmodels.stats.stattools import jarque_bera
 
         _, normal, skewness, kurtosis = jarque_bera(self.results.wresid)
-        x = self.results.model.exog / np.abs(self.results.model.exog).max(axis=0)
-        constant = het_breuschpagan(self.results.wresid, x)[1] if x.shape[1] > 1 else np.nan
+        large = isinstance(self.results, _LargeResults)
+        rows, x = self.results.some_rows() if large else (slice(None), self.results.model.exog)
+        x = x / np.abs(x).max(axis=0)
+        constant = het_breuschpagan(self.results.wresid[rows], x)[1] if x.shape[1] > 1 else np.nan
         return {"skewness": skewness, "kurtosis": kurtosis, "jarque_bera": normal, "breusch_pagan": constant}
 
 
@@ -100,6 +106,15 @@ def fit_ols(
 def fit_monomials(
     points: Array, values: Array, factors: Sequence[str], terms: Sequence[Term], weights: Array
 ) -> OlsFit:
+    if len(points) * len(terms) > _MOST_CELLS:
+        return _fit_in_chunks(points, values, factors, terms, weights)
+    results = _statsmodels_fit(points, values, terms, weights)
+    # Unweighted, as for every proxy, so that they can be compared.
+    adj_r2 = float(1 - results.resid @ results.resid / results.df_resid / values.var(ddof=1))
+    return OlsFit(Proxy(tuple(factors), tuple(terms), results.params, results.cov_params(), adj_r2), results)
+
+
+def _statsmodels_fit(points: Array, values: Array, terms: Sequence[Term], weights: Array) -> Any:
     from statsmodels.regression.linear_model import WLS, RegressionResults, RegressionResultsWrapper
 
     model = WLS(values, design_matrix(terms, points), weights, hasconst=INTERCEPT in terms)
@@ -113,7 +128,63 @@ def fit_monomials(
     level = values.mean() * np.array([term == INTERCEPT for term in terms])
     coefficients = level + model.pinv_wexog @ (model.wendog - model.wexog @ level)
     fitted = RegressionResults(model, coefficients, model.normalized_cov_params, cov_type="HC1")
-    results = RegressionResultsWrapper(fitted)
-    # Unweighted, as for every proxy, so that they can be compared.
-    adj_r2 = float(1 - results.resid @ results.resid / results.df_resid / values.var(ddof=1))
-    return OlsFit(Proxy(tuple(factors), tuple(terms), results.params, results.cov_params(), adj_r2), results)
+    return RegressionResultsWrapper(fitted)
+
+
+def _fit_in_chunks(
+    points: Array, values: Array, factors: Sequence[str], terms: Sequence[Term], weights: Array
+) -> OlsFit:
+    """The same fit and errors, from the triangle R of a QR decomposition, which is gathered chunk by chunk."""
+    root, rows, size = np.sqrt(weights), len(points), len(terms)
+    level = values.mean() * (INTERCEPT in terms)
+
+    def weighted(start: int, stop: int) -> Array:
+        return design_matrix(terms, points[start:stop]) * root[start:stop, None]
+
+    def triangle(start: int, stop: int) -> Array:
+        return _triangle(np.c_[weighted(start, stop), root[start:stop] * (values[start:stop] - level)])
+
+    both = _triangle(np.vstack(list(map_chunks(triangle, rows, 2 * CHUNK, "Fitting"))))
+    inverse = linalg.solve_triangular(both[:size, :size], np.eye(size))
+    coefficients = linalg.solve_triangular(both[:size, :size], both[:size, size])
+    coefficients += level * np.array([term == INTERCEPT for term in terms])
+    residuals = values - evaluate(terms, coefficients, points)
+
+    def meat(start: int, stop: int) -> Array:
+        q = weighted(start, stop) @ inverse * (root * residuals)[start:stop, None]
+        return q.T @ q
+
+    covariance = inverse @ reduce(np.add, map_chunks(meat, rows, CHUNK, "Fitting")) @ inverse.T
+    adj_r2 = float(1 - residuals @ residuals / (rows - size) / values.var(ddof=1))
+    proxy = Proxy(tuple(factors), tuple(terms), coefficients, covariance * rows / (rows - size), adj_r2)
+    return OlsFit(proxy, _LargeResults(points, values, terms, weights, root * residuals))
+
+
+def _triangle(matrix: Array) -> Array:
+    block = min(32, *matrix.shape)
+    return np.triu(linalg.lapack.dgeqrt(block, matrix)[0][: matrix.shape[1]])
+
+
+class _LargeResults:
+    """Stands in for statsmodels' results, and builds them only when it is asked for more than the residuals."""
+
+    def __init__(
+        self, points: Array, values: Array, terms: Sequence[Term], weights: Array, wresid: Array
+    ) -> None:
+        self._points, self._terms, self.wresid, self.ssr = points, terms, wresid, wresid @ wresid
+        self.nobs, self.df_resid = len(points), len(points) - len(terms)
+        self._build = partial(_statsmodels_fit, points, values, terms, weights)
+
+    @cached_property
+    def _whole(self) -> Any:
+        return self._build()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._whole, name)
+
+    def some_rows(self) -> tuple[NDArray[np.intp], Array]:
+        """As many as statsmodels may be given, and their design matrix."""
+        rows = np.random.default_rng(0).permutation(self.nobs)[: _MOST_CELLS // len(self._terms)]
+        return rows, design_matrix(self._terms, self._points[rows])

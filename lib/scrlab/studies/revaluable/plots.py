@@ -180,7 +180,7 @@ def blocks_figure(shown: Demonstrations) -> Figure:
     edges = np.linspace(0, np.quantile(shown.first[:, -1], 0.98), 25)
     for year, colour in zip(range(1, shown.first.shape[1]), cycle(_COLOURS)):
         _histogram(yearly, shown.first[:, year], edges, colour, f"Year {year}")
-    yearly.set(title="Its law, year by year", xlabel="Price")
+    yearly.set(title="Its distribution, year by year", xlabel="Price")
     for path, colour in enumerate(_COLOURS[:3]):
         pair.plot(shown.first[path], color=colour, label="First asset" * (not path))
         pair.plot(shown.second[path], "--", color=colour, label="Second asset" * (not path))

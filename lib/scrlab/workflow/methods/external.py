@@ -128,7 +128,7 @@ class FromFiles(Method):
         if len(scenarios.points):
             scale, words = model.value_at_risk(scenarios, self.params.confidence), "the SCR"
             beyond = self.outside(projection.valued.points, scenarios.points)
-            share, worst = float(beyond.mean()), beyond[model.losses(scenarios.points) >= scale]
+            share, worst = float(beyond.mean()), beyond[model.losses(scenarios) >= scale]
             coverage[WORST_OUTSIDE] = float(worst.mean()), 0.0, limits.worst_outside
         elif tails := [each for each in sets.values() if lies_in_tail(each, base)]:
             scale, words = (
