@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -62,7 +63,9 @@ def shared(name):
 
 def scrlab(*arguments, cwd, module="scrlab", **environment):
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+    return subprocess.run(
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, encoding="utf-8"
+    )
 
 
 def summary_of(folder):
@@ -87,6 +90,16 @@ def ended(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def signal_all(process, sign):
+    """As a terminal does, to a launched process and all that it started in its group."""
+    if sys.platform == "win32":
+        pytest.skip("Windows sends Ctrl-C only to all processes of a console, ours among them")
+    for each in (process, *process.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess, ProcessLookupError):
+            if os.getpgid(each.pid) == process.pid:
+                each.send_signal(sign)
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 """The adaptive method, the nested benchmark and validation, mostly on a product whose answers are known."""
 
 import math
+from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -31,6 +33,7 @@ from scrlab.capital import (
 )
 from scrlab.capital.adaptive import fitting_points
 from scrlab.capital.scenarios import draw, rank
+from scrlab.capital.validation import settle_checkpoints, unsettled_boundary, unsettled_points
 from scrlab.proxies import select_ols
 from scrlab.workflow import doubts, load_params, run_method
 from toy_product import RATE, Toy
@@ -187,6 +190,31 @@ def test_validation_passes_a_good_proxy_and_fails_a_poor_one(degree, pairs, expe
     assert verdict(validate(proxy, checks, toy.scr(0.995), 0.01, LIMITS)) == "fail"
     assert verdict(validate(proxy, checks, 1e-6, 0, LIMITS)) == "fail"
     assert len(plots.profiles_figure(toy.factors, {"ols": proxy}, checks).axes) == 4
+
+
+def test_validation_spends_its_pairs_only_where_a_verdict_is_in_doubt():
+    toy, spent = Toy(), Counter()
+
+    class Counted(Toy):
+        def value(self, points, pairs, seed):
+            spent.update(dict.fromkeys(map(tuple, points), pairs))
+            return super().value(points, pairs, seed)
+
+    scenarios, good, poor = sobol_scenarios(toy, 2**14, 1, 1.6), polynomial(toy, 8), polynomial(toy, 1)
+    groups, scr = validation_points(toy, scenarios, 12, 1), toy.scr(0.995)
+    checks = settle_checkpoints(Counted(), groups, 20_001, 1, partial(unsettled_points, good, scr, LIMITS))
+    pairs = np.array([spent[tuple(point)] for point in checks.points])
+    assert pairs.min() == 1250 and pairs.mean() < 5000
+    # The merged means and errors are those of all a point's pairs. An exponential's sd is known to sqrt(2 / n).
+    sd = toy.noise * np.exp(checks.points @ toy.direction / 2)
+    assert (np.abs(checks.std_errors * np.sqrt(pairs) / sd - 1) < 4 * np.sqrt(2 / pairs)).all()
+    assert (np.abs(checks.values - toy.exact(checks.points)) < 4 * checks.std_errors).all()
+
+    near = boundary_points([good], scenarios, 0.995, 24, 1)
+    for proxies, expected in (([good], range(1250, 20_001)), ([good, poor], [20_001])):
+        spent.clear()
+        settle_checkpoints(Counted(), near, 20_001, 1, partial(unsettled_boundary, proxies, scr, LIMITS))
+        assert max(spent.values()) in expected
 
 
 def test_the_explanation_has_its_closed_form():

@@ -92,8 +92,8 @@ def test_the_run_folder_keeps_the_contract(thesis):
 
 def test_the_report_is_self_contained_with_results_first_and_no_code(thesis):
     page = (thesis[0] / "report.html").read_text(encoding="utf-8")
-    assert page.index(f"{summary_of(thesis[0])['scr.value']:,.0f}") < page.index("<section")
-    assert page.count("<img") == len(list(thesis[0].glob("figures/*.png"))) + 4  # those that also lead
+    assert page.index(f"{summary_of(thesis[0])['scr.value']:,.0f}") < page.index("<details")
+    assert page.count("<img") == len(list(thesis[0].glob("figures/*.png"))) + 3  # those that also lead
     assert not re.search(r'(src|href)="(?!data:|#)|<script|stage\.\w|\$', page)
     assert "<math" in page
 

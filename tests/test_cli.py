@@ -67,7 +67,7 @@ def test_init_gives_copies_that_are_used_and_never_overwritten(tmp_path):
 
     shutil.copyfile(ROOT / "params/thesis.yaml", preset)
     notebook = tmp_path / "mine/notebooks/01_calibrate.ipynb"
-    notebook.write_bytes(notebook.read_bytes().replace(b"import pandas as pd", b"1 / 0"))
+    notebook.write_bytes(notebook.read_bytes().replace(b"stage.introduce()", b"1 / 0"))
     done = scrlab("run", "thesis", cwd=tmp_path / "mine")
     assert done.returncode == 1
     assert "ZeroDivisionError" in done.stderr

@@ -9,7 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scrlab import InputError
-from scrlab.proxies import fit_gam, fit_noise, fit_ols, monomials, parse_terms, select_gam, select_ols
+from scrlab.proxies import (
+    candidates,
+    fit_gam,
+    fit_noise,
+    fit_ols,
+    monomials,
+    parse_terms,
+    polynomial,
+    select_gam,
+    select_ols,
+)
 from scrlab.proxies.basis import design_matrix
 from scrlab.proxies.polynomial import monomial
 
@@ -129,3 +139,23 @@ def test_the_gam_goes_straight_on_the_way_to_a_stray_point(seed):
     )
     way = np.linspace((4, 0, 0), (8, 0, 0))  # the coarsest margin has knots up to about 3.3
     assert np.diff(select_gam(points, values, XYZ).proxy.predict(way), 2) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_the_search_and_fit_for_many_points_give_what_those_for_few_do(monkeypatch, noise):
+    rng = np.random.default_rng(1)
+    points = rng.normal(size=(5000, 3)) @ [[1, 0.9, 0], [0, 0.4, 0], [0, 0, 100]] + [0, 3, 500]
+    x, y, z = points.T
+    values, weights = rng.normal(1e4 + x**3 - x * y + z / 50, noise), rng.uniform(0.5, 2, len(x))
+    few = select_ols(points, values, XYZ, weights)
+    monkeypatch.setattr(candidates, "_MANY_POINTS", 0)
+    monkeypatch.setattr(polynomial, "_MOST_CELLS", 10_000)
+    many = select_ols(points, values, XYZ, weights)
+    assert many.table.index.equals(few.table.index)
+    assert np.allclose(many.proxy.predict(points), few.proxy.predict(points), rtol=0, atol=1e-7)
+    if noise:
+        assert np.allclose(many.table, few.table, rtol=1e-6)
+        assert np.allclose(many.results.bse, few.results.bse)
+        assert (many.gcv, many.diagnostics["kurtosis"]) == pytest.approx(
+            (few.gcv, few.diagnostics["kurtosis"])
+        )

@@ -14,7 +14,7 @@ from conftest import shared
 from scrlab import InputError, ScrlabWarning
 from scrlab.products import UnitLinked
 from scrlab.proxies import Proxy, best_subset, fit_gam, fit_ols, fit_stock_gam, monomials, parse_terms
-from scrlab.proxies.basis import design_matrix, term_slices
+from scrlab.proxies.basis import Spline, design_matrix, term_slices
 from scrlab.proxies.regression import NormalEquations
 from scrlab.proxies.smoothing import penalised_fit
 
@@ -194,3 +194,22 @@ def test_a_proxy_survives_json(gam, sample):
 def test_bad_terms_are_refused(sample, terms, message):
     with pytest.raises(InputError, match=message):
         fit_gam(*sample, XYZ, parse_terms(terms, XYZ))
+
+
+def test_the_compiled_splines_are_pygams_within_and_beyond_their_knots():
+    from pygam.utils import b_spline_basis
+
+    shocks = np.linspace(-3, 4, 141)
+    ours = Spline(0, -1.0, 2.0, np.eye(9)).evaluate(shocks[:, None])
+    assert np.allclose(ours, b_spline_basis(shocks, [-1, 2], 9, sparse=False, periodic=False), atol=1e-7)
+
+
+def test_a_prediction_with_some_factors_held_still_is_that_of_the_design_matrix():
+    rng = np.random.default_rng(1)
+    points, values = rng.normal(size=(1000, 3)), rng.normal(size=1000)
+    proxy = fit_gam(
+        points, values, "xyz", parse_terms(["ti(x)", "y", "x:z", "ti(x, y, z, k=4)"], "xyz")
+    ).proxy
+    for moves in np.ndindex(2, 2, 2):
+        held = np.where(moves, points, 0.3)
+        assert np.allclose(proxy.predict(held), design_matrix(proxy.terms, held) @ proxy.coefficients)

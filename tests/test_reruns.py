@@ -10,7 +10,7 @@ from importlib.metadata import version
 
 import pytest
 
-from conftest import PATIENCE, ended, scrlab, summary_of, until, untimed
+from conftest import PATIENCE, ended, scrlab, signal_all, summary_of, until, untimed
 from scrlab import InputError, RunError
 from scrlab.kernel import own_kernel
 from scrlab.workflow import load_params, run_method, start_run
@@ -69,7 +69,7 @@ def test_a_busy_folder_is_refused_and_an_interrupt_leaves_nothing_running(tmp_pa
     with pytest.raises(InputError, match="Another run is writing"):
         start_run("default", {}, tmp_path / "run")
     (kernel,) = run.children()
-    os.killpg(run.pid, sign)
+    signal_all(run, sign)
     assert (run.wait(PATIENCE), ended(kernel)) == (status, True)
     assert "Traceback" not in run.log.read_text()
     assert not (tmp_path / "run/summary.json").exists()

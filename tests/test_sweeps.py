@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from conftest import PATIENCE, ROOT, ended, scrlab, summary_of, until, untimed
+from conftest import PATIENCE, ROOT, ended, scrlab, signal_all, summary_of, until, untimed
 from scrlab import InputError, plots
 from scrlab.workflow import run_chain, run_sweep, spread_valuations
 from scrlab.workflow.catalogue import STAGES
@@ -225,7 +225,7 @@ def test_a_cluster_values_as_we_do_and_drops_an_interrupted_sweep(tmp_path, laun
     )
     sweep = launch("scrlab", "sweep", "budget", "--out", "out", "--scheduler", address)
     until(lambda: list(tmp_path.glob("[ab]/begun")))
-    os.killpg(sweep.pid, signal.SIGINT)
+    signal_all(sweep, signal.SIGINT)
     assert sweep.wait(PATIENCE) == 130
     until(lambda: not any(worker.children() for worker in workers))
     assert not (tmp_path / "out/report.html").exists()

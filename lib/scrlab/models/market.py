@@ -15,7 +15,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,16 @@ from scrlab.models.curve import Curve
 from scrlab.models.garch_market import LONG_MATURITY, GarchMarket, RateLaws
 from scrlab.models.hn_garch import HestonNandi
 from scrlab.models.market_model import DAYS_PER_YEAR, Paths, check_measure
+
+
+@lru_cache(
+    maxsize=64
+)  # SciPy takes a millisecond to set up a distribution, and every valuation asks for this one
+def _short_shock(cir: CIR, price_of_risk: float, y0: float, measure: str) -> Any:
+    law = (
+        cir.transition(y0, 1) if measure == "P" else cir.risk_neutral(price_of_risk).forward_transition(y0, 1)
+    )
+    return stats.ncx2(*law.args, loc=-1, scale=law.kwds["scale"] / y0)
 
 
 @dataclass(frozen=True)
@@ -74,16 +84,7 @@ class Market(GarchMarket):
 
     def rate_laws(self, measure: Literal["P", "forward"]) -> RateLaws:
         """The short rate's shock is y1 / y0 - 1, by CIR's exact law."""
-        return self._short_rate_laws(measure)
-
-    # SciPy takes a millisecond to set up a distribution, and every valuation asks for this one.
-    @lru_cache(maxsize=64)  # noqa: B019
-    def _short_rate_laws(self, measure: str) -> RateLaws:
-        if measure == "P":
-            law = self.cir.transition(self.y0, 1)
-        else:
-            law = self.cir.risk_neutral(self.price_of_risk).forward_transition(self.y0, 1)
-        return RateLaws(stats.ncx2(*law.args, loc=-1, scale=law.kwds["scale"] / self.y0))
+        return RateLaws(_short_shock(self.cir, self.price_of_risk, float(self.y0), measure))
 
     def _shocked(self, long: Array, short: Array) -> tuple[Array, dict[str, Array]]:
         return self.y0 * (1 + short), {"level_scale": 1 + long}
