@@ -4,7 +4,7 @@ PARAMS ?= default
 STUDIES ?= participating revaluable cppi two_factor_vasicek lifelib
 BIN := .venv/bin
 
-.PHONY: run test lint lab notebooks studies course site accuracy bench lock
+.PHONY: run test quick lint lab notebooks studies course site accuracy bench parameters lock
 
 run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for another preset or file
 	$(BIN)/scrlab run "$(PARAMS)"
@@ -12,6 +12,10 @@ run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for 
 test: lint  ## all checks. The timeout keeps idle BLAS threads from spinning on the other worker's core
 	$(BIN)/python -m compileall -q lib
 	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+quick: .venv/.ready  ## the tests that are not marked slow
+	$(BIN)/ruff check .
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not accuracy and not slow"
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
@@ -38,8 +42,11 @@ accuracy: .venv/.ready  ## the long statistical tests, then the SCR's error over
 	$(BIN)/pytest -m accuracy -s
 	$(BIN)/python benchmarks/accuracy.py
 
-bench: .venv/.ready  ## speed and memory beside NumPy, pyGAM and R's mgcv
+bench: .venv/.ready  ## speed and memory beside the first release, NumPy, pyGAM and R's mgcv
 	$(BIN)/python benchmarks/speed.py
+
+parameters: .venv/.ready  ## the tables of docs/parameters.md
+	$(BIN)/python scripts/write_parameters.py
 
 lock:  ## needs uv; keeps the locked versions that still fit pyproject.toml
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -5,7 +5,7 @@
 format_version: 1
 study: cppi
 
-cppi:
+cppi:                     # the study of portfolio insurance (docs/cppi.md)
   multiplier: 5           # the fund holds this many times its cushion in the risky asset
   step: 0.25              # years between rebalancing dates. A fraction such as 1/12 will do
   horizon: 1              # years

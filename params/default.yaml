@@ -7,10 +7,10 @@
 #     scrlab run --set product.guarantee_rate=0.03
 # Rates and shares are decimals (0.025 is 2.5%).
 
-format_version: 1
+format_version: 1         # of this file
 seed: 2015                # every random number follows from it
-contract: null            # plan, portfolio, own, external, participating or revaluable. null: by the files named, or plan
-study: null               # participating, revaluable, cppi or two_factor_vasicek: that notebook, in place of the five
+contract: null            # what is valued. null: by the files named, or plan. `scrlab ask` sets answered
+study: null               # that notebook runs in place of the five
 money_unit: null          # a label only. null: thousand euro, or for your own files "currency units"
 conventions: consistent   # consistent: free of arbitrage. published: as the thesis computed (docs/model.md)
 method: adaptive          # adaptive: spend the pairs where they decide the SCR. thesis: spread them over a box
@@ -19,16 +19,16 @@ scenarios: null           # real-world years that the quantile is read from. nul
 confidence: 0.995         # the SCR is this quantile of the one-year loss
 aim: 0.995                # the quantile at which pairs are spent and proxies validated. null: the confidence
 
-adaptive:
+adaptive:                 # the adaptive method (docs/adaptive.md)
   rounds: 3               # of valuations near the quantile, after the first design
   precision: null         # 0.002 adds rounds beyond the budget until the 95% interval is within 0.2% of the SCR
-  max_pairs: 2000000      # such rounds stop here
+  max_pairs: 2000000      # such rounds stop here, with a warning
 
 data:                     # CSV, text or xlsx (docs/files.md); a path is relative to the file that gives it
   rates:
     file: null            # dates and short rates. null: three-month US Treasury bills, 1987 to 2018
     sheet: null           # of a workbook. null: the first that fits
-    column: null          # the header of the column to read, if there are several
+    column: null          # the header of the column to read. null also finds "Adj Close", "Close" or "Euro"
     start: null           # the first date to use, as 1999-01-04
     end: null             # the last date to use
     date_order: auto      # dmy or mdy, for a file whose dates could be either
@@ -36,14 +36,14 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
   equity:
     file: null            # dates and daily prices. null: the S&P 500, 1999 to 2018
     sheet: null
-    column: null          # null also finds "Adj Close" or "Close" among several columns
+    column: null
     start: null
     end: null
     date_order: auto
   curve:
     file: null            # today's curve, such as EIOPA's workbook. null: the US Treasury's, or none beside your own rates
     sheet: null
-    column: null          # null also finds "Euro" among several columns
+    column: null
     end: null             # in a file of many dates, the last one up to this
     date_order: auto
     unit: auto
@@ -80,25 +80,27 @@ market:                   # null is estimated from the data. Your numbers are he
   cir:                    # the short rate: dr = a (b - r) dt + sigma sqrt(r) dW
     a: null               # speed of mean reversion, a year
     b: null               # long-run level; if you give the displacement, add it here too
-    sigma: null
+    sigma: null           # volatility
   rate_fit: null          # CIR from history's one-year moves, or by likelihood. null: moves, or likelihood if published
   long_rate_sd: null      # of the 20-year rate's move in a year. null: as in data.yields, or else 0.0075
   displacement: null      # CIR describes the rate plus this. null: enough to leave the rate room to fall
-  r0: null                # today's short rate. null: the curve's, or else the last one in the data
-  price_of_risk: null     # for CIR, risk-neutral mean reversion is a + this. null: 0, or what the curve needs
+  r0: null                # today's short rate. null: the curve's, or the last in the data. A curve's prices stay its own
+  price_of_risk: null     # under Q, CIR's a rises by this, and Vasicek's xi falls by this times sigma / kappa.
+                          # null: 0, or what the curve needs
   curve:                  # its extrapolation beyond the liquid part of data.curve
     method: null          # smith_wilson or eiopa_2027. null: as standard_formula.regime prescribes
     ufr: null             # the ultimate forward rate. null: as the file says, or else 3.3%
     last_liquid: null     # null: as the file says, or else its longest maturity; for eiopa_2027, 20 years
     convergence: null     # for smith_wilson. null: as the file says, or 40 years on, and no earlier than year 60
-    alpha: null           # the speed of convergence. null: as the regulation prescribes
+    alpha: null           # the speed of convergence. null: searched for, or 0.11 for eiopa_2027
     llfr_weights: []      # for eiopa_2027: pairs of maturity and weight, as [[20, 0.33], [25, 0.12], [30, 0.55]]
   hn_garch:               # daily equity returns: x = mu + lambda h + sqrt(h) z,
-    lambda: null          #     h' = omega + beta h + alpha (z - gamma sqrt(h))^2
-    omega: null
-    alpha: null
-    beta: null
-    gamma: null
+                          # h' = omega + beta h + alpha (z - gamma sqrt(h))^2
+    lambda: null          # the equity premium for each unit of variance
+    omega: null           # the constant in the daily variance
+    alpha: null           # the weight of a day's news
+    beta: null            # the memory of the variance
+    gamma: null           # leverage; beta + alpha gamma^2 must stay below 1
   equity_drift: 0.04      # mu, a year. Under published conventions, also the one-year discount rate
   vasicek:                # the participating contract's short rate: dr = kappa (xi - r) dt + sigma dW
     kappa: null
@@ -110,7 +112,7 @@ market:                   # null is estimated from the data. Your numbers are he
   correlation: 0.15       # between the daily surprises in rates and in equity
 
 product:                  # the plan: identical unit-linked policies, which start in a year's time. In thousand euro
-  policies: 1000
+  policies: 1000          # at the start
   age: 40                 # at the start; it counts only with data.life_table
   term: 20                # years
   initial_payment: 250    # for each policy
@@ -127,7 +129,7 @@ product:                  # the plan: identical unit-linked policies, which star
      0.0050, 0.0055, 0.0062, 0.0069, 0.0078, 0.0087, 0.0097, 0.0108, 0.0121, 0.0134]
   shock_variance: null    # a number makes s1 a relative shock to b, and is the variance of s1, s2 and s3 before they are
                           # cut off at -1 and 1. null: by market.long_rate_sd, factors.s2.sd and factors.s3.sd; but
-                          # the thesis's 0.1 if the market is given in full
+                          # the thesis's 0.1 if the market is given in full or has two factors
 
 portfolio:                # unit-linked business in force (docs/portfolio.md)
   file: null              # a model point a row. The rates and shares under product serve for columns that it lacks
@@ -160,14 +162,14 @@ portfolio:                # unit-linked business in force (docs/portfolio.md)
     cap: 1.5
     proportional: false   # true: by 1 + slope (fund / guarantee - 1)
 
-factors:                  # the portfolio's risk factors, each a relative shock
-  use: [s1, s2, s3, s4, s5, s6, s7]
+factors:                  # the portfolio's risk factors, each a relative shock. A law is normal (cut off at -limit
+                          # and limit, if set), lognormal (of 1 + s), uniform, or for s1, s4 and s5 market. Unless
+                          # you set it, s1 takes market in a market from data, and then moves by market.long_rate_sd
+  use: [s1, s2, s3, s4, s5, s6, s7]   # the others stay at 0
   correlations:           # of their normal scores: pairs, with 0 for the others, or a matrix in the order of use
     - [s1, s2, -0.5]
     - [s2, s5, -0.5]
     - [s4, s5, 0.15]
-  # A law is normal (cut off at -limit and limit, if set), lognormal (of 1 + s), uniform, or for s1, s4 and s5
-  # market. Unless you set it, s1 takes that law in a market from data, and then moves by market.long_rate_sd.
   s1: {law: normal, mean: 0, sd: 0.316, limit: 1}        # long-run rate
   s2: {law: normal, mean: 0, sd: 0.316, limit: 1}        # equity volatility
   s3: {law: normal, mean: 0, sd: 0.316, limit: 1}        # lapses
@@ -191,12 +193,13 @@ external:                 # another system's valuations (docs/external.md). With
   answers: null           # the answers.json that `scrlab tell` keeps. `scrlab ask` sets it
 
 own:                      # your own model (docs/own_product.md). `scrlab run book.py` sets the file
-  file: null              # a Python file that defines model(**terms). It is run as code
+  file: null              # a Python file of up to 2 MB that defines model(**terms). It is run as code
   terms: {}               # the arguments of model, such as   lives: 2000
   spreads: {}             # such as   equity: 1.25   which multiplies that factor's normal score
 
-proxies:
-  headline: best          # whose SCR is reported: ols, gam, network, te, or best (the least error near the quantile)
+proxies:                  # the functions that stand in for a valuation
+  headline: best          # whose SCR is reported: ols, gam, network, te, or best (the least error near the quantile).
+                          # With adaptive.precision, best is gam, by which the rounds are judged
   aggregation: best       # whose single-factor SCRs are aggregated
   ols:                    # a polynomial whose terms Mallows' Cp selects
     search: null          # forward, term by term, or among all subsets. null: forward, or subsets for thesis
@@ -205,27 +208,28 @@ proxies:
     candidates: all       # for subsets; or thesis, which leaves out terms like x^2 y z
     max_nodes: 50000      # for subsets: the search stops here, and says so if it has not proven its optimum
   gam:
-    terms: null           # such as ["ti(s1, k=12)", s2, "ti(s1, s2)", "s3:s4"]: smooths of k B-splines a margin,
+    terms: null           # such as ["ti(s1, k=12)", s2, "ti(s1, s2)", "s3:s4"]: smooths of k B-splines (5) a margin,
                           # and plain products. null: the GAM chooses its own, or takes the thesis's for thesis
-    splines: [18, 8, 5]   # B-splines a margin in the terms that it chooses: of one factor, of two, of three
+    splines: [18, 8, 5]   # B-splines a margin in the terms that it chooses: of one factor, of two, of three.
+                          # Longer terms are not tried, and over seven factors get fewer B-splines
   network:                # the mean of a few small neural networks
     enabled: null         # null: where the other proxies fall short
-    members: 6
+    members: 6            # how many are averaged
   te:                     # pyGAM's own model of the given terms, or else the thesis's: slow, and large
     enabled: false
     smoothing: 0.6        # pyGAM's lam, the same for every margin
 
 nested:                   # the SCR with no proxy at all, as a benchmark: about a million more pairs
   enabled: false
-  scenarios: 32768
+  scenarios: 32768        # real-world years
   pairs: 648              # in those scenarios that screening leaves near the quantile
 
 standard_formula:         # the regulator's own SCR, beside ours (docs/standard_formula.md)
   enabled: true
-  regime: 2016            # or 2027, for the rules from 30 January 2027
+  regime: 2016            # or 2027, for the rules from 30 January 2027. It also decides how the curve is extrapolated
   both_regimes: true      # also work out the other regime, and show the two side by side
   pairs: 8000             # under each stress, on top of budget_pairs
-  symmetric_adjustment: 0 # added to the fall in equity; EIOPA publishes it each month
+  symmetric_adjustment: 0 # added to the fall in equity, within the regime's limit; EIOPA publishes it each month
   type_2_share: 0         # of the equity: what is unlisted, or listed outside the EEA and the OECD
   previous_premiums: null # last year's, for the operational risk of growth. null: as this year's
   euro_per_unit: null     # for the MCR's floor. null: by money_unit, if that is euro, thousand euro or million euro
@@ -249,15 +253,14 @@ sensitivities:            # how the SCR moves with each estimate and assumed siz
 validation:               # accurate nested values to check the proxies against
   pairs: 2500             # at each point, on top of budget_pairs; fewer where the verdict is settled early
   points: 24              # near the quantile; half as many are typical, and six more profile each factor
-  limits:                 # a proxy fails beyond any of these
+  limits:                 # a proxy fails beyond any of these. The last three are for another system's points
     bias: 0.02            # its mean error near the quantile, as a share of the SCR
     rmse: 0.05            # its RMSE there and in typical scenarios, likewise
     profile: 0.1          # its largest error when one factor moves alone, likewise
     outside: 0.001        # the chance of a scenario beyond the fitting points
-    # For another system's points:
     one_sided: 0.5        # the share of the points by which errors on one side outnumber those on the other
     ranking: 0.05         # the share of pairs of points that the proxy puts in the wrong order
     worst_outside: 0.1    # the share of the scenarios beyond the quantile that lie beyond the fitting points
-  # The thesis's method also checks its whole box, at these points:
-  levels: [0.25, 0.5, 0.95]   # each factor alone, and all together, go this far to either edge of the design
+  levels: [0.25, 0.5, 0.95]   # for the thesis's method: each factor alone, and all together, go this far to
+                              # either edge of the design
   extra_points: []        # further points, on the same scale

@@ -13,7 +13,7 @@ market:
   lognormal: {mu: 0.0425, sigma: 0.0428}
   correlation: -0.0597
 
-participating:
+participating:              # the with-profit contract (docs/participating.md). The keys from grid on serve its study alone
   term: 10                  # years
   guarantee_rate: 0.035     # g: the least interest on the account, in every year
   participation: 0.9        # delta: the policyholders' share of book earnings
@@ -53,6 +53,6 @@ participating:
     rate_shifts: [-0.01, -0.005, 0, 0.005, 0.01]      # of r0 and xi together
     inner_paths: 40         # K1 of their nested runs, which the jackknife corrects
   tail:
-    share: 0.05             # of the largest losses, to which a Pareto law is fitted
+    share: 0.05             # of the largest losses, for the Pareto fit; at least 2 (1 - confidence), or 0.5
     sizes: [1000, 5000, 25000]   # scenarios in the samples on which it competes with the empirical quantile
     repeats: 100

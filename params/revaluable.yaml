@@ -13,7 +13,7 @@ market:
   r0: 0.03                      # the risk-free force of interest, which never moves
   lognormal: {mu: 0.04, sigma: 0.03}    # the fund
 
-revaluable:
+revaluable:                     # the endowments (docs/revaluable.md). Their market is market.r0 and market.lognormal
   policies: 1000
   capital: 45000                # the insurer's own assets today
   age: 45
@@ -33,8 +33,9 @@ revaluable:
     b: 2.7e-6
     c: 1.124
     actual: 0.8                 # expected death probabilities, as a share of those priced
-    multipliers: [0.7, 1, 1.3]  # scenarios for their level, of which one holds for the whole term
-    probabilities: [0.2, 0.6, 0.2]
+    multipliers: [0.7, 1, 1.3]  # scenarios for their level, of which one holds for the whole term. Give them a
+                                # mean of 1, since the best estimate takes the expected level
+    probabilities: [0.2, 0.6, 0.2] # one for each scenario
   assets:                       # the study's three-asset fund. The standard formula stresses the same mix
     bonds: 0.8                  # shares of its value today; the rest is cash
     equity: 0.1

@@ -9,12 +9,12 @@ data:
   yields:                       # default.yaml has the keys that say how to read them
     file: null                  # yields by date and maturity; null simulates them
 
-two_factor_vasicek:
+two_factor_vasicek:             # the rate model and its study (docs/two_factor_vasicek.md)
   starts: 800                   # Sobol starts: of the fit, of the fit with a free correlation, and of test 2
   side_starts: 32               # of each other fit: the ridge, the histories and test 3
   bounds:
     min_correlation: -0.97      # -1 frees it
-    min_long_yield: null        # the source's last stage seems to have 0.0065
+    min_long_yield: null        # on the yield at infinite maturity. The source's last stage seems to have 0.0065
     max_long_yield: null
     max_mean_rate: null         # on the size of theta1 + theta2. The source has 0.04
   scr:
@@ -25,7 +25,7 @@ two_factor_vasicek:
     file: null                  # times in years and amounts, in place of the schedule
     sheet: null
     column: null
-    schedule: [[2, 400], [5, 500], [10, 300], [15, -400], [20, -400], [30, -400]]
+    schedule: [[2, 400], [5, 500], [10, 300], [15, -400], [20, -400], [30, -400]] # years and amounts
   history:
     years: [1, 5, 10, 15]       # lengths to compare. All end on the last date, and may begin before data.yields.start
     min_long_yield: 0.0065      # each is fitted with and without this floor
@@ -37,7 +37,7 @@ two_factor_vasicek:
     years: 5
     maturities: [1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50]
     test_maturities: [1, 2, 3, 5, 10, 15, 20, 25, 30, 35, 40]    # of tests 1 and 2
-    noise: 0.0009
+    noise: 0.0009               # h
     k1: 0.0269
     k2: 0.1263
     theta1: -0.0038

@@ -27,27 +27,22 @@ PACKAGES = (
     "studies",
     "course",
 )
+
+
+def _manual(pages: str) -> list[str]:
+    return [f"docs/{page}" for page in pages.split()]
+
+
 CONTENTS = {
-    "The analysis": ["notebooks/0*", "notebooks/external/*"],
-    "Course": ["notebooks/course/*", "docs/glossary"],
-    "Studies": ["notebooks/studies/*"],
-    "Using scrlab": [
-        f"docs/{page}"
-        for page in ("running", "parameters", "files", "own_product", "portfolio", "external", "sweeps")
+    "Tutorial": [*_manual("tutorial"), "notebooks/0*", "notebooks/external/*"],
+    "Course": ["notebooks/course/*"],
+    "How to": _manual("running own_product files portfolio external sweeps"),
+    "Methods": _manual("model market_risk adaptive standard_formula reproduction"),
+    "Studies": ["notebooks/studies/*", *_manual(" ".join(STUDIES))],
+    "Reference": [
+        *_manual("parameters results glossary speed architecture"),
+        *(f"api/{package}" for package in ("scrlab", *PACKAGES)),
     ],
-    "Models and methods": [
-        f"docs/{page}"
-        for page in (
-            "model",
-            "market_risk",
-            "adaptive",
-            "standard_formula",
-            *STUDIES,
-            "reproduction",
-            "speed",
-        )
-    ],
-    "The library": ["docs/architecture", "api/scrlab", *(f"api/{package}" for package in PACKAGES)],
 }
 
 

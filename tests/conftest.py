@@ -1,10 +1,13 @@
+import inspect
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -28,17 +31,27 @@ OWN_KERNEL = {"JUPYTER_PATH": f"{sys.prefix}/share/jupyter"}
 
 # The slowest files, in two lots of about equal time.
 LONG = (
-    ("test_notebooks", "test_course"),
+    ("test_notebooks", "test_course", "test_handover", "test_model_file", "test_site", "test_release"),
     (
-        "test_chain",
         "test_sweeps",
+        "test_sweep_troubles",
+        "test_chain",
         "test_reruns",
-        "test_adaptive",
-        "test_release",
-        "test_site",
+        "test_cli",
         "test_external",
+        "test_asking",
     ),
 )
+_STARTS_A_PROGRAM = re.compile(r"\b(scrlab|run_chain|run_sweep|own_kernel)\(")
+
+
+def pytest_itemcollected(item):
+    """`make quick` leaves out those files, and any other test that starts a command, a kernel or a cluster."""
+    if item.path.stem in LONG[0] + LONG[1] or _STARTS_A_PROGRAM.search(_source(item.function)):
+        item.add_marker("slow")
+
+
+_source = cache(inspect.getsource)
 
 
 @pytest.hookimpl(trylast=True)

@@ -126,6 +126,7 @@ def test_the_library_repeats_the_thesis_run(thesis, published):
     ]
 
 
+@pytest.mark.accuracy
 def test_plain_papermill_on_one_thread_gives_the_bits_of_the_library_on_all(consistent, tmp_path):
     threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     changes = {
@@ -174,6 +175,7 @@ def test_plain_papermill_stops_at_a_misspelt_parameter(tmp_path):
     assert "no parameter parms; it takes overrides, params, run_dir" in done.stderr
 
 
+@pytest.mark.accuracy
 def test_real_euro_data_reach_their_likelihoods_and_an_scr(tmp_path):
     shutil.copyfile(shared("data/market/euribor_3m_daily.csv"), tmp_path / "<i>rates.csv")
     (tmp_path / "euro.yaml").write_text(f"""

@@ -8,6 +8,7 @@ import pytest
 from conftest import ROOT, scrlab, shared
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(("preset", "conventions"), [("thesis", "published"), ("consistent", "consistent")])
 def test_value_agrees_with_the_independent_nested_values(tmp_path, preset, conventions):
     path = shared(f"reference/nested_{conventions}.csv")

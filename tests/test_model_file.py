@@ -64,13 +64,13 @@ def test_python_the_file_and_a_sweep_give_one_scr_which_is_the_closed_forms(tmp_
     assert pd.read_csv(tmp_path / "sweep/results.csv")["own.terms.lives"].tolist() == [2000]
     page = (case / "report.html").read_text(encoding="utf-8")
     for absent in (
-        "The short rate</h2>",
-        "One policy on one path",
-        "The standard formula</h2>",
+        "Interest rates</h",
+        "The cash flows on one path",
+        "standard formula</h",
         "Three answers",
     ):
         assert absent not in page
-    assert "What does it rest on?" in page
+    assert "What does the SCR rest on?" in page
 
 
 def test_helpers_and_data_beside_a_model_count_for_reruns_and_travel_with_a_sweep(tmp_path):

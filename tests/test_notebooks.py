@@ -13,6 +13,8 @@ from scrlab.workflow.workspace import init_workspace
 
 NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
 
+LONG = ("participating", "two_factor_vasicek", "lifelib")  # studies that repeat their simulations many times
+
 
 def nbval(folder, *names, **environment):
     init_workspace(folder)
@@ -30,7 +32,10 @@ def test_the_notebooks_print_what_is_stored_in_them(tmp_path):
     assert f"{sum(cell['cell_type'] == 'code' for cell in cells)} passed" in done.stdout
 
 
-@pytest.mark.parametrize("study", [*STUDIES, "lifelib"])
+@pytest.mark.parametrize(
+    "study",
+    [pytest.param(name, marks=[pytest.mark.accuracy] * (name in LONG)) for name in (*STUDIES, "lifelib")],
+)
 def test_a_study_prints_what_is_stored_in_it(tmp_path, study):
     done = nbval(tmp_path, f"studies/{study}.ipynb")
     assert done.returncode == 0, f"{done.stdout}\nIf the change is meant, run `make studies`."
@@ -50,6 +55,7 @@ def test_a_changed_formula_turns_nbval_red(tmp_path):
     assert "Cell outputs differ" in done.stdout
 
 
+@pytest.mark.accuracy
 def test_the_study_of_accuracy_runs_at_a_small_size(tmp_path):
     small = {
         "seeds": 1,

@@ -103,7 +103,7 @@ def test_the_result_is_short_plots_itself_and_writes_a_report(result, tmp_path):
         json.loads(json.dumps(result.summary))["scr"]["value"] == pickle.loads(pickle.dumps(result.scr)).value
     )
     assert result.plot()._repr_png_().startswith(b"\x89PNG")
-    with pytest.raises(InputError, match=r"no figure called waterfall\. It has loss"):
+    with pytest.raises(InputError, match=r"no figure called waterfall\. It has .*loss"):
         result.plot("waterfall")
     page = result.report(tmp_path / "new/report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 6

@@ -5,6 +5,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+import write_parameters
 from conftest import ROOT
 from scrlab import InputError, ScrlabWarning
 from scrlab.models import CIR
@@ -113,7 +114,8 @@ def test_stored_parameters_load_as_they_were(tmp_path_factory, fee, seed, column
 
 
 def test_the_manual_lists_every_key():
-    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    manual = (ROOT / "docs/parameters.md").read_text(encoding="utf-8")
+    assert manual == write_parameters.page(), "Run `make parameters`."
     keys = [re.sub(r"^factors\.s\d", "factors.NAME", key) for key, _ in flatten(load().to_dict())]
     assert [key for key in keys if f"`{key}`" not in manual] == []
 

@@ -143,6 +143,7 @@ def test_a_law_has_its_mean_and_standard_deviation(kind, mean, sd):
     assert (shocks.mean(), shocks.std()) == pytest.approx((mean, sd), abs=sd / 100)
 
 
+@pytest.mark.accuracy
 def test_seven_factors_give_the_scr_of_a_nested_run(example):
     # A twentieth of the model points keeps this quick. docs/portfolio.md has the comparison at full size.
     product = replace(example, policies=example.policies.iloc[::20])

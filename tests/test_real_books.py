@@ -234,6 +234,7 @@ def lifelib_model():
     model.close()
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("case", [1, 2, 3, 4, 5])
 @pytest.mark.filterwarnings("ignore")
 def test_lifelibs_cases_agree(tmp_path, lifelib_model, case):

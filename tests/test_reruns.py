@@ -36,11 +36,14 @@ def test_a_run_killed_in_mid_stage_resumes_and_another_confidence_simulates_noth
     tmp_path, launch, consistent
 ):
     run, folder = launch("scrlab", *SMALL_RUN, "--out", "killed"), tmp_path / "killed"
-    until(lambda: "[2/5]" in run.log.read_text())
+    until((folder / "stages/02_simulate_shocks.record.json").exists)
     (kernel,) = run.children()
     begun = kernel.cpu_times().user
-    until(lambda: kernel.cpu_times().user > begun + 0.5)
+    until(lambda: kernel.cpu_times().user > begun + 0.2)
+    kernel.suspend()  # in the third stage, while the second one's figures are finished
+    until(lambda: "[2/5]" in run.log.read_text())
     run.kill()
+    kernel.resume()
     until(lambda: ended(kernel))
     assert sorted(path.name[:2] for path in folder.glob("stages/*.record.json")) == ["01", "02"]
     assert not {"summary.json", "report.html"} & set(os.listdir(folder))

@@ -26,7 +26,7 @@ def test_a_local_cluster_is_sized_by_memory_and_takes_no_work_without_its_keys()
 
 
 def test_a_larger_case_asks_for_more_memory(tmp_path):
-    (tmp_path / "s.yaml").write_text("grid: {scenarios: [100000, 5000000]}")
+    (tmp_path / "s.yaml").write_text("grid: {scenarios: [100000, 4200000]}")
     small, large = map(cases._memory, load_sweep(tmp_path / "s.yaml").cases)
     assert 1e9 < small < 1.2e9 < 3e9 < large
 

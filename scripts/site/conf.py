@@ -39,11 +39,14 @@ def _write_math(writer: Any, node: nodes.Element) -> None:
 
 def _as_plain_text(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
     """Docstrings are plain text with `code`, and with equations in indented paragraphs."""
-    paragraphs = [
-        f"::\n\n{text}" if text.startswith(" ") else re.sub(r"`[^`]*`|([*|_])", _escaped, text)
-        for text in "\n".join(lines).strip("\n").split("\n\n")
-    ]
+    paragraphs = [_as_paragraph(text) for text in "\n".join(lines).strip("\n").split("\n\n")]
     lines[:] = [*"\n\n".join(paragraphs).splitlines(), ""]
+
+
+def _as_paragraph(text: str) -> str:
+    if text.startswith(">>>"):
+        return text
+    return f"::\n\n{text}" if text.startswith(" ") else re.sub(r"`[^`]*`|([*|_])", _escaped, text)
 
 
 def _escaped(found: re.Match[str]) -> str:

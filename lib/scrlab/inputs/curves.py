@@ -178,10 +178,11 @@ def without_forward_rates(columns: Sequence[Column]) -> list[Column]:
 
     if kept := [column for column in columns if not is_forward(column)]:
         return kept
-    table = columns[0].table
+    if not (table := columns[0].table).sheet:
+        return list(columns)  # a text file has nothing else to offer, and `convention` warns of them
     raise Forwards(
         f"{table} holds forward rates, and zero rates or par yields are needed. Give those, with "
-        f"{table.option('sheet' if table.sheet else 'column')} if the file has them."
+        f"{table.option('sheet')} if the file has them."
     )
 
 

@@ -62,7 +62,8 @@ class Inspection:
     reading: str = ""  # of policies, which of the file's headings gave which column
 
     def to_json(self) -> str:
-        return json.dumps({"format_version": 1, **asdict(self)}, indent=2)
+        facts = {key: value for key, value in asdict(self).items() if value or key != "reading"}
+        return json.dumps({"format_version": 1, **facts}, indent=2)
 
     def __str__(self) -> str:
         at = {"curve": " at maturity ", "life_table": " at age ", "series": " on "}.get(self.kind)

@@ -31,6 +31,11 @@ class Model(BaseContract):
     equally likely real-world scenarios.
 
     The loss is `ac0` - own funds / (1 + `one_year_rate`). With no `ac0`, the discounted mean takes its place.
+
+    >>> import scipy.stats, scrlab
+    >>> def own_funds(shocks, rng): return 100 + 20 * shocks.equity + rng.normal(0, 5, len(shocks))
+    >>> model = scrlab.Model(own_funds, {"equity": scipy.stats.norm(0.04, 0.2)}, ac0=100)
+    >>> scrlab.run(model).scr
     """
 
     def __init__(

@@ -49,6 +49,10 @@ def select_ols(
     The robust Cp takes v_i = e_i^2 N / (N - p), and so stays right where the weights misjudge the noise.
 
     `patience` monomials are tried past the best model, since a useless term can open the way to a useful one.
+
+    >>> points = np.random.default_rng(1).normal(size=(1000, 2))
+    >>> fit = select_ols(points, points[:, 0] ** 2 + points[:, 1], ["x", "y"])
+    >>> fit.table, fit.proxy.predict([[2, 1]])
     """
     weights = check_sample(points, values, factors, weights)
     root = np.sqrt(weights)
@@ -94,6 +98,10 @@ def select_gam(
 
     A term of n factors has `splines[n - 1]` B-splines in each margin. It has fewer if the points are few or lie on
     a grid, or if the factors are so many that their pairs would not fit. Longer terms are not tried.
+
+    >>> points = np.random.default_rng(1).normal(size=(1000, 2))
+    >>> fit = select_gam(points, np.abs(points[:, 0]) + points[:, 1], ["x", "y"])
+    >>> fit.table, fit.proxy.predict([[2, 1]])
     """
     weights = check_sample(points, values, factors, weights)
     build, afford, rows = term_builder(points, factors), affordable_specs(points, factors), len(points)

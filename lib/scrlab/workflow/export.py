@@ -150,7 +150,11 @@ class ExportedProxy(_Form):
 
 
 def load_proxy(path: str | Path) -> ExportedProxy:
-    """Read a run's proxies/NAME.json."""
+    """Read a run's proxies/NAME.json.
+
+    >>> proxy = load_proxy("my-run/proxies/gam.json")
+    >>> proxy.predict([[0, 0.05, 0, 1, 1]])  # a column for each of proxy.names
+    """
     cure = "Take an unedited file from a run's folder proxies/."
     try:
         stored = json.loads(read_text(Path(path)))

@@ -86,6 +86,8 @@ def _method_rules(params: Params) -> Iterator[Idle]:
         )
     if proxies.network.enabled is False:
         yield Idle("proxies.network.enabled is false", ["proxies.network.members"])
+    elif proxies.network.enabled is None and params.method == "thesis" and params.simulates:
+        yield Idle("The thesis's method fits no network unasked", ["proxies.network.members"])
     parts = {"proxies.te": proxies.te} | {
         name: getattr(params, name) for name in ("nested", "standard_formula", "sensitivities")
     }

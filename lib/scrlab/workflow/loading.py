@@ -119,7 +119,11 @@ def check_overrides(overrides: Any) -> None:
 
 
 def load_params(name: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Params:
-    """The package's defaults, overlaid with a preset or file and then with `overrides` (dotted or nested)."""
+    """The package's defaults, overlaid with a preset or file and then with `overrides` (dotted or nested).
+
+    >>> params = load_params("consistent", {"product.term": 15})
+    >>> params.product.term
+    """
     check_overrides(overrides)
     return resolve_params([*file_layers(locate(name, Path())), ("", Path(), overrides or {})])
 

@@ -72,7 +72,12 @@ class Findings:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """An SCR with its verdict. `summary` is what a run through the notebooks writes to summary.json."""
+    """An SCR with its verdict. `summary` is what a run through the notebooks writes to summary.json.
+
+    >>> result = scrlab.run("external")
+    >>> result.scr.value, result.scr.low, result.scr.high, result.validation
+    >>> figure = result.plot("explanation")
+    """
 
     title: str
     params: Params

@@ -28,6 +28,10 @@ def build_product(params: Params, market: MarketModel | None) -> Contract:
 
 
 def load_product(params: Params) -> Contract:
-    """The product in its market, calibrated as the first notebook does it."""
+    """The product in its market, calibrated as the first notebook does it.
+
+    >>> product = load_product(load_params("consistent"))
+    >>> product.value([[0, 0, 0, 0], [-0.5, 0, 0, 0]], pairs=1000, seed=1).value
+    """
     _require_own_valuation(params)
     return build_product(params, load_market(params) if params.has_market else None)

@@ -42,7 +42,12 @@ def method_of(params: Params, product: Any) -> Method:
 
 
 def run_method(product: Product, params: Params) -> Outcome:
-    """The risk and the verdict of each proxy, and no more: for studies over many seeds. `scrlab.run` gives it all."""
+    """The risk and the verdict of each proxy, and no more: for studies over many seeds. `scrlab.run` gives it all.
+
+    >>> params = load_params("consistent", {"seed": 7})
+    >>> outcome = run_method(load_product(params), params)
+    >>> outcome.risks[outcome.best].scr.interval
+    """
     method = method_of(params, product)
     projection = value_all(method, method.scenarios(), method.first_design())
     validation, _ = fit_proxies(method, projection)

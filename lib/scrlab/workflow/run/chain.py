@@ -41,6 +41,9 @@ def run_chain(
     """Run the analysis into `out`, by default outputs/NAME, and return its summary. Progress goes to stderr.
 
     Stages whose stored results still hold are reused, unless `fresh` is set.
+
+    >>> summary = run_chain("external", out="my-run")
+    >>> summary["scr"]["value"]
     """
     with own_kernel() as kernel:
         return run_in(kernel, params, overrides, out, fresh)

@@ -22,8 +22,8 @@ Shown = dict[str, Any]  # one output, by its MIME types
 
 
 def show(output: Shown) -> None:
-    alt = {"image/png": {"alt": output["text/plain"]}} if "image/png" in output else None
-    display(output, metadata=alt, raw=True)
+    alt = {"metadata": {"image/png": {"alt": output["text/plain"]}}} if "image/png" in output else {}
+    display(output, raw=True, **alt)
 
 
 def text_output(text: str, warning: bool = False, kind: str = "") -> Shown:

@@ -55,6 +55,9 @@ def run_sweep(
 
     A case that fails has the `status` "failed" and an `error`, and does not stop the others.
     Progress goes to stderr. A script must call this under `if __name__ == "__main__":`, as workers import it.
+
+    >>> table = run_sweep("guarantee_and_equity", "my-sweep")
+    >>> table[["product.guarantee_rate", "scr.value"]]
     """
     from scrlab.workflow.sweep.report import write_sweep_report
 

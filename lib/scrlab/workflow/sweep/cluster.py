@@ -143,9 +143,10 @@ def _local_client(stack: ExitStack, workers: int) -> Any:
         )
     except RuntimeError:
         if word.exists():
-            raise InputError(
-                "Each worker imports your script, which then starts workers again. Put the script's work under the "
-                'line `if __name__ == "__main__":`.'
+            # The script is at fault, so its traceback would point at nothing but our own lines.
+            raise SystemExit(
+                "Error: Each worker imports your script, which then starts workers again. Put the script's work "
+                'under the line `if __name__ == "__main__":`.'
             ) from None
         raise
     finally:
