@@ -98,8 +98,13 @@ def test_every_cell_gives_the_same_twice_and_the_run_ends_with_its_report(by_han
     assert (
         page.index("What was valued") < page.index("Validation</h") < page.index("How does the market move?")
     )
+    assert ("product.term: 20" in page, "cppi" in page, "portfolio" in page.partition("<pre")[2]) == (
+        True,
+        False,
+        False,
+    )
     assert not re.search(
-        "thesis|Vasicek|Kalman|with-profit|With no proxy at all", re.sub('src=".*?"|<pre.*', "", page)
+        "thesis|Vasicek|Kalman|with-profit|With no proxy at all", re.sub('src=".*?"', "", page)
     )
 
 

@@ -243,11 +243,8 @@ def polynomial(stage: Stage, method: Method, projection: Projection, ols: OlsFit
     stage.say(
         "These terms stand out most clearly from the noise. All of them are in tables/04_ols_coefficients.csv."
     )
-    stage.peek(
-        table.loc[table.t.abs().nlargest(_ROWS).index],
-        money_format(np.ptp(projection.valued.values)),
-        t=".1f",
-    )
+    clearest = table.loc[table.t.abs().nlargest(_ROWS).index]
+    stage.peek(clearest, money_format(clearest.coefficient.abs().median()), t=".1f")
     stage.say(
         "The residuals are what the fit leaves over. They should scatter around zero everywhere, and the fit is most "
         "precise if they are equally large everywhere, so that the lines on the right are flat."
@@ -255,7 +252,7 @@ def polynomial(stage: Stage, method: Method, projection: Projection, ols: OlsFit
     _residuals(stage, "ols", method, projection, ols.proxy)
     found = ols.diagnostics
     text = (
-        f"The residuals have a skewness of {found['skewness']:.1f} and a kurtosis of {found['kurtosis']:.1f}, where a "
+        f"The residuals have a skewness of {found['skewness']:z.1f} and a kurtosis of {found['kurtosis']:.1f}, where a "
         "normal distribution has 0 and 3."
     )
     if found["jarque_bera"] < 0.01:

@@ -1,6 +1,7 @@
 """A warning of each key that was changed, though the run makes no use of it."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from scrlab.workflow.catalogue import STUDIES, entry, lent_rate_models
 from scrlab.workflow.loading import flatten, load_params, resolve_params
@@ -12,16 +13,30 @@ from scrlab.workflow.workspace import BUNDLE
 _ALWAYS = ("format_version", "seed", "contract", "study", "money_unit", "confidence")
 
 
-def idle_warning(params: Params) -> list[str]:
-    """A sentence for each reason for which changed keys do nothing."""
-    name = params.study or params.contract
-    used = entry(name).keys
+def _groups_in_use(params: Params) -> tuple[str, ...]:
+    used = (*_ALWAYS, *entry(params.study or params.contract).keys)
     if not params.study:
         used += method_class(params).KEYS
         if params.has_market and params.market.rate_model in lent_rate_models():
             used += (params.market.rate_model,)
-    changed = _changed(params)
-    foreign = [key for key in changed if not _among(key, (*_ALWAYS, *used))]
+    return used
+
+
+def used_values(params: Params) -> dict[str, Any]:
+    """By dotted key, the parameters that are set and that this run uses."""
+    used, idle = _groups_in_use(params), [key for rule in _rules(params) for key in rule.keys]
+    values = flatten(params.model_dump(by_alias=True))
+    return {
+        key: value
+        for key, value in values
+        if value not in (None, ()) and _among(key, used) and not _among(key, idle)
+    }
+
+
+def idle_warning(params: Params) -> list[str]:
+    """A sentence for each reason for which changed keys do nothing."""
+    name, used, changed = params.study or params.contract, _groups_in_use(params), _changed(params)
+    foreign = [key for key in changed if not _among(key, used)]
     rules = [Idle(f"The {'study' if params.study else 'contract'} is {name}", foreign), *_rules(params)]
     warnings = []
     for reason, groups in rules:

@@ -14,17 +14,17 @@ from scrlab.workflow.workspace import BUNDLE, presets
 _LISTED = 12
 
 
-def in_short(value: Any) -> str:
+def in_short(value: Any, most: float = 70) -> str:
     """A parameter's value as a user would write it. A file goes by its name."""
     if isinstance(value, list | tuple):
-        text = f"[{', '.join(map(in_short, value))}]"
+        text = f"[{', '.join(in_short(each, most) for each in value)}]"
     elif isinstance(value, Path):
         text = value.name
     elif isinstance(value, float):
         text = f"{value:.10g}"
     else:
         text = str(value).lower() if isinstance(value, bool) else "null" if value is None else str(value)
-    return text if len(text) <= 70 else f"{text[:67]}..."
+    return text if len(text) <= most else f"{text[: int(most) - 3]}..."
 
 
 @cache

@@ -16,7 +16,6 @@ from scrlab.workflow.methods.results import Capital, Causes, Projection, SingleF
 from scrlab.workflow.params import Params
 from scrlab.workflow.run.display import table_html
 from scrlab.workflow.run.folder import Folder
-from scrlab.workflow.run.run_folder import as_yaml
 from scrlab.workflow.sensitivities import Sensitivities
 from scrlab.workflow.solvency import NO_SCR, solvency_words
 from scrlab.workflow.standard_formula import Regimes, scope_of
@@ -150,7 +149,7 @@ class Result:
                 (title, f'<div class="output">{"".join(blocks)}</div>')
                 for title, blocks in self._chapters(pngs).items()
             ],
-            as_yaml(self.params),
+            self.params,
         )
         path = Path(path).expanduser()
         Folder(path.resolve().parent).write(path.name, page)

@@ -3,6 +3,7 @@
 import base64
 import html
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -15,6 +16,10 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from scrlab.workflow import briefing
+from scrlab.workflow.idle import used_values
+from scrlab.workflow.loading import load_params
+from scrlab.workflow.opening import in_short
+from scrlab.workflow.params import Params
 from scrlab.workflow.run.run_folder import OPENING, RunFolder, shown_name
 from scrlab.workflow.summary import caveat, coverage, result_rows
 from scrlab.workflow.workspace import notebook_path
@@ -122,7 +127,7 @@ def report_page(
     figures: Mapping[str, bytes],
     tests: Sequence[Sequence[Any]],
     chapters: Sequence[tuple[str, str]],
-    params: str,
+    params: Params,
 ) -> str:
     """`tests` are the reported proxy's rows of test, result, noise, limit and verdict. `chapters` are HTML."""
 
@@ -130,7 +135,8 @@ def report_page(
         return [(image_html(figures[name], text), text) for name, text in captions.items() if name in figures]
 
     parts = {"title": title, "summary": summary, "rows": result_rows(summary), "caveat": caveat(summary)}
-    parts |= {"chapters": chapters, "params": params}
+    lines = (f"{key}: {in_short(value, math.inf)}" for key, value in used_values(params).items())
+    parts |= {"chapters": chapters, "params": "\n".join(lines)}
     if "study" in summary:
         return render("study.html.jinja", **parts)
     return render(
@@ -151,5 +157,5 @@ def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any]) -> N
     if "study" not in summary:
         tests = folder.tables(summary["stages"]).get(f"04_{briefing.reported_proxy(summary)}_tests", [])[1:]
     chapters = [_chapter(stage, _cells(folder, stage)) for stage in summary["stages"]]
-    params = (folder.path / "params.yaml").read_text(encoding="utf-8")
+    params = load_params(folder.path / "params.yaml")
     folder.write("report.html", report_page(title, summary, figures, tests, chapters, params))
