@@ -44,7 +44,14 @@ class Proxy:
         def chunk(start: int, stop: int) -> Array:
             return design_matrix(self.terms, points[start:stop]) @ weights
 
-        return np.concatenate(list(map_chunks(chunk, len(points), CHUNK, "Predicting")))
+        # Filled as the chunks come, and refit by refit, so that a bootstrap needs no copy of it.
+        refits, parts = (
+            np.empty((len(points), count), order="F"),
+            map_chunks(chunk, len(points), CHUNK, "Predicting"),
+        )
+        for start, part in zip(range(0, len(points), CHUNK), parts, strict=True):
+            refits[start : start + CHUNK] = part
+        return refits
 
     @cached_property
     def _root(self) -> Array:
