@@ -77,7 +77,12 @@ def shared(name):
 def scrlab(*arguments, cwd, module="scrlab", **environment):
     command = [sys.executable, "-m", module, *map(str, arguments)]
     return subprocess.run(
-        command, cwd=cwd, env=os.environ | environment, capture_output=True, encoding="utf-8"
+        command,
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=3 * PATIENCE,
     )
 
 

@@ -13,7 +13,7 @@ from scrlab.workflow.workspace import init_workspace
 
 NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
 
-LONG = ("participating", "two_factor_vasicek", "lifelib")  # studies that repeat their simulations many times
+LONG = ("participating", "two_factor_vasicek", "cppi", "lifelib")  # they repeat their simulations many times
 
 
 def nbval(folder, *names, **environment):

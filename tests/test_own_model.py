@@ -106,7 +106,7 @@ def test_the_result_is_short_plots_itself_and_writes_a_report(result, tmp_path):
     with pytest.raises(InputError, match=r"no figure called waterfall\. It has .*loss"):
         result.plot("waterfall")
     page = result.report(tmp_path / "new/report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 6
+    assert page.count("data:image/png") == 6 + 3  # those that also lead
     assert "The standard formula" not in page
 
 

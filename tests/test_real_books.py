@@ -193,6 +193,7 @@ def test_schedules_by_policy_year_on_a_path_worked_by_hand(tmp_path):
     ("preset", "keys"),
     [("portfolio", {}), ("default", {}), ("default", {"market.rate_model": "two_factor_vasicek"})],
 )
+@pytest.mark.accuracy
 @pytest.mark.filterwarnings("ignore::scrlab.ScrlabWarning")
 def test_a_bond_fund_earns_the_short_rate_and_a_rate_stress_moves_it(tmp_path, preset, keys):
     """A fee f on a fund F is then worth F (1 - (1 - f)^T), whatever the fund holds."""

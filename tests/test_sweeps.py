@@ -238,6 +238,7 @@ def test_a_cluster_values_as_we_do_and_drops_an_interrupted_sweep(tmp_path, laun
     assert np.array_equal([spread.value, spread.std_error], [local.value, local.std_error])
 
 
+@pytest.mark.accuracy
 def test_the_value_command_gives_the_same_text_on_a_local_cluster(tmp_path):
     (tmp_path / "p.csv").write_text("s1,s2,s3,s4\n0,0,0,0\n-0.5,0,0,0\n")
     command = ("value", "thesis", "--points", "p.csv", "--pairs", 40_000)

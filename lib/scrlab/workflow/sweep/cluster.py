@@ -124,6 +124,8 @@ def _local_client(stack: ExitStack, workers: int) -> Any:
     settings = {
         "distributed.nanny.pre-spawn-environ": {},  # dask would set these variables in our own process too
         "distributed.scheduler.allowed-failures": 1,
+        # dask would give up a worker that is away 15 s after a death, though it is only starting again.
+        "distributed.deploy.lost-worker-timeout": "365d",
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
