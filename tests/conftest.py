@@ -1,4 +1,5 @@
 import inspect
+import io
 import json
 import os
 import re
@@ -6,14 +7,17 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
+from unittest.mock import DEFAULT, patch
 
 import psutil
 import pytest
 from hypothesis import settings
 
+from scrlab import cli
 from scrlab.workflow import load_params, load_product
 from scrlab.workflow.loading import flatten
 
@@ -42,7 +46,7 @@ LONG = (
         "test_asking",
     ),
 )
-_STARTS_A_PROGRAM = re.compile(r"\b(scrlab|run_chain|run_sweep|own_kernel)\(")
+_STARTS_A_PROGRAM = re.compile(r"\b(scrlab|in_process|run_chain|run_sweep|own_kernel)\(")
 
 
 def pytest_itemcollected(item):
@@ -84,6 +88,23 @@ def scrlab(*arguments, cwd, module="scrlab", **environment):
         encoding="utf-8",
         timeout=3 * PATIENCE,
     )
+
+
+def in_process(*arguments, cwd):
+    """The same command within this Python, which saves the seconds of a new one's imports."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        warnings.catch_warnings(action="default"),
+        patch.object(sys, "argv", ["scrlab", *map(str, arguments)]),
+        patch.multiple(cli, signal=DEFAULT, gc=DEFAULT),
+        patch("os.nice", create=True),
+        pytest.raises(SystemExit) as end,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
 
 
 def summary_of(folder):

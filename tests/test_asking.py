@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from conftest import scrlab, summary_of
+from conftest import in_process, scrlab, summary_of
 from scrlab import InputError
 from scrlab.inputs.answers import read_answers
 from scrlab.workflow import ask, asking, load_params, tell
@@ -93,7 +93,7 @@ def test_bad_answers_are_refused_by_name_and_nothing_told_is_lost(params, tmp_pa
     assert (out / "answers.json").read_bytes() == before
 
     good.to_csv(file, index=False)
-    done = scrlab("tell", out, file, cwd=tmp_path)
+    done = in_process("tell", out, file, cwd=tmp_path)
     assert done.stdout.startswith("Stored 1,500 values of batch 1, with standard errors")
     with pytest.raises(InputError, match="seed is not what it was"):
         ask(params, out, {"seed": 1})

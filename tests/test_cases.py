@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import scrlab as library
-from conftest import scrlab, shared
+from conftest import in_process, shared
 from scrlab import InputError, ScrlabWarning
 from scrlab.inputs import (
     Source,
@@ -232,7 +232,7 @@ def test_cash_flows_in_other_units_of_time(saved, title, per_year):
 def test_a_key_twice_a_cycle_and_thousands_marks_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"line 3: product\.guarantee_rate is given twice"):
         load_params(CASES / "params_key_twice.yaml")
-    done = scrlab("run", CASES / "params_cycle.yaml", cwd=tmp_path)
+    done = in_process("run", CASES / "params_cycle.yaml", cwd=tmp_path)
     assert (done.returncode, len(done.stderr.splitlines()), "its own anchor" in done.stderr) == (2, 1, True)
     with pytest.raises(InputError, match="1,200 look like thousands marks"):
         load_sweep(CASES / "sweep_thousands.yaml")
@@ -293,7 +293,7 @@ def test_what_design_writes_predict_and_a_run_read(tmp_path):
     pd.DataFrame(np.random.default_rng(1).normal(size=(1000, 2)), columns=["=rate", "-x"]).to_csv(
         tmp_path / "world.csv", index=False
     )
-    design = scrlab(
+    design = in_process(
         "design", "external", "--points", 64, "--set", "external.scenarios=world.csv", cwd=tmp_path
     ).stdout
     (tmp_path / "design.csv").write_text(design)
@@ -305,6 +305,6 @@ def test_what_design_writes_predict_and_a_run_read(tmp_path):
             library.run("external", keys | {"proxies.network.enabled": False}).proxy.to_json()
         )
     predicted = pd.read_csv(
-        io.StringIO(scrlab("predict", "proxy.json", "--points", "design.csv", cwd=tmp_path).stdout)
+        io.StringIO(in_process("predict", "proxy.json", "--points", "design.csv", cwd=tmp_path).stdout)
     )
     assert predicted.proxy.to_numpy() == pytest.approx(points.sum(axis=1), abs=1e-4)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from conftest import ROOT, scrlab, shared
+from conftest import ROOT, in_process, scrlab, shared
 
 
 @pytest.mark.accuracy
@@ -52,17 +52,17 @@ def test_value_reads_factors_by_name_and_warns_on_stderr(tmp_path):
     ],
 )
 def test_bad_input_gives_status_2_and_one_line(tmp_path, arguments, message):
-    done = scrlab(*arguments.split(), cwd=tmp_path)
+    done = in_process(*arguments.split(), cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
     assert not list(tmp_path.rglob("*.json"))
 
 
 def test_init_gives_copies_that_are_used_and_never_overwritten(tmp_path):
-    assert scrlab("init", "mine", cwd=tmp_path).returncode == 0
+    assert in_process("init", "mine", cwd=tmp_path).returncode == 0
     preset = tmp_path / "mine/params/thesis.yaml"
     preset.write_text("seed: -1")
-    assert scrlab("init", "mine", cwd=tmp_path).returncode == 2
+    assert in_process("init", "mine", cwd=tmp_path).returncode == 2
     assert preset.read_text() == "seed: -1"
     assert "seed is -1" in scrlab("run", "thesis", cwd=tmp_path / "mine").stderr
 

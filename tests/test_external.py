@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import interpolate, stats
 
-from conftest import scrlab, summary_of
+from conftest import in_process, scrlab, summary_of
 from scrlab import InputError, ScrlabWarning
 from scrlab.capital import Scenarios, fit_pilot
 from scrlab.capital.losses import measures, outer_errors
@@ -96,7 +96,7 @@ def as_documented(stored, x):
 def test_an_exported_proxy_predicts_the_same_when_loaded_and_as_documented(run, name):
     path = run / f"run/proxies/{name}.json"
     during = pd.read_csv(run / "run/tables/04_validation.csv")[name.upper()].to_numpy()
-    done = scrlab("predict", path, "--points", run / "validation.csv", cwd=run)
+    done = in_process("predict", path, "--points", run / "validation.csv", cwd=run)
     assert pd.read_csv(io.StringIO(done.stdout)).proxy.to_numpy() == pytest.approx(during, rel=1e-12)
 
     loaded = load_proxy(path)

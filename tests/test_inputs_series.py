@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from conftest import scrlab, shared
+from conftest import in_process, scrlab, shared
 from input_files import book, save  # noqa: F401
 from scrlab import InputError, ScrlabWarning
 from scrlab.inputs import inspect_file
@@ -229,7 +229,7 @@ def test_the_real_exports():
 
 def test_the_command(save, tmp_path):
     save("date,rate %\n01/02/2020,1.5\n02/02/2020,.\n03/02/2020,1.75")
-    done = scrlab("inspect", "data.csv", cwd=tmp_path)
+    done = in_process("inspect", "data.csv", cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert "Set --date-order to dmy or mdy" in done.stderr
     done = scrlab("inspect", "data.csv", "--date-order", "dmy", "--json", cwd=tmp_path)

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import scrlab as front_door
-from conftest import ROOT, scrlab, summary_of, untimed
+from conftest import ROOT, in_process, scrlab, summary_of, untimed
 from scrlab import InputError
 from scrlab.products import Estimate, Model, check_contract, offers
 from scrlab.sampling import sobol_scores
-from scrlab.workflow import load_params, load_product
+from scrlab.workflow import load_params, load_product, run_chain
 from scrlab.workflow.idle import idle_warning
 from scrlab.workflow.loading import flatten
 from scrlab.workflow.model_file import load
@@ -57,7 +57,7 @@ def test_python_the_file_and_a_sweep_give_one_scr_which_is_the_closed_forms(tmp_
 
     (tmp_path / "book.py").write_bytes(BOOK.read_bytes())
     write(tmp_path / "sweep.yaml", f"base: book.py\nset: {SMALL}\ngrid: {{own.terms.lives: [2000]}}")
-    done = scrlab("sweep", "sweep.yaml", "--out", "sweep", cwd=tmp_path)
+    done = in_process("sweep", "sweep.yaml", "--out", "sweep", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (case,) = tmp_path.glob("sweep/cases/*")
     assert untimed(summary_of(case)) == untimed(dict(flatten(from_file.summary)))
@@ -73,7 +73,9 @@ def test_python_the_file_and_a_sweep_give_one_scr_which_is_the_closed_forms(tmp_
     assert "What does the SCR rest on?" in page
 
 
-def test_helpers_and_data_beside_a_model_count_for_reruns_and_travel_with_a_sweep(tmp_path):
+def test_helpers_and_data_beside_a_model_count_for_reruns_and_travel_with_a_sweep(
+    tmp_path, monkeypatch, capsys
+):
     valuing = "stage.finish({}, value=round(stage.product().value([[3.0]], 4000, 1).value[0] / 3))"
     valuing += "\nstage.finish = lambda *_, **__: None"
     tiny_workspace(tmp_path, n3=valuing)
@@ -84,15 +86,15 @@ def test_helpers_and_data_beside_a_model_count_for_reruns_and_travel_with_a_swee
         "import helper" + LINE.format(terms="times=1", slope="times * helper.SLOPE"),
     )
 
-    def rerun(*settings):
-        done = scrlab("run", "models/line.py", *settings, cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
-        return summary_of(tmp_path / "outputs/line")["scr.value"], done.stderr.count("reused")
+    def rerun(overrides=None):
+        summary = run_chain("models/line.py", overrides)
+        return summary["scr"]["value"], capsys.readouterr().err.count("reused")
 
+    monkeypatch.chdir(tmp_path)
     assert rerun() == (2, 0)
     write(tmp_path / "data/slope.txt", "3")
     assert rerun()[0] == 3
-    assert rerun("--set=own.terms.times=2") == (6, 3)
+    assert rerun({"own.terms.times": 2}) == (6, 3)
     write(tmp_path / "sweep.yaml", "base: models/line.py\ngrid: {own.terms.times: [4]}")
     done = scrlab("sweep", "sweep.yaml", "--out", "sweep", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

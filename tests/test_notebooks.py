@@ -10,14 +10,18 @@ import pytest
 from conftest import OWN_KERNEL, ROOT, scrlab
 from scrlab.workflow.catalogue import STUDIES
 from scrlab.workflow.workspace import init_workspace
+from tiny_chain import leave_undrawn
 
 NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
 
 LONG = ("participating", "two_factor_vasicek", "cppi", "lifelib")  # they repeat their simulations many times
 
 
-def nbval(folder, *names, **environment):
+def nbval(folder, *names, drawn=True, **environment):
     init_workspace(folder)
+    if not drawn:
+        for path in NOTEBOOKS:
+            leave_undrawn(folder / path.relative_to(ROOT))
     shutil.copy(ROOT / "notebooks/conftest.py", folder / "notebooks")
     # The other installed plugins would only be imported.
     environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
@@ -26,7 +30,8 @@ def nbval(folder, *names, **environment):
 
 
 def test_the_notebooks_print_what_is_stored_in_them(tmp_path):
-    done = nbval(tmp_path)
+    """nbval compares no images, and the tests of whole runs render these."""
+    done = nbval(tmp_path, drawn=False)
     assert done.returncode == 0, f"{done.stdout}\nIf the change is meant, run `make notebooks`."
     cells = [cell for path in NOTEBOOKS for cell in json.loads(path.read_bytes())["cells"]]
     assert f"{sum(cell['cell_type'] == 'code' for cell in cells)} passed" in done.stdout
@@ -47,10 +52,8 @@ def test_a_changed_formula_turns_nbval_red(tmp_path):
     shutil.copytree(ROOT / "lib", tmp_path / "lib")
     source = tmp_path / "lib/scrlab/products/unit_linked.py"
     source.write_text(source.read_text().replace("- claims * (half_year - 1)", "- claims * returns[t] / 2"))
-    with (tmp_path / "lib/scrlab/plots/__init__.py").open("a") as file:
-        file.write("to_png = lambda figure: b'undrawn'\n")  # nbval compares no images
     search = os.pathsep.join([str(tmp_path / "lib"), os.environ["PYTHONPATH"]])
-    done = nbval(tmp_path, *(path.name for path in NOTEBOOKS[1:4]), PYTHONPATH=search)
+    done = nbval(tmp_path, *(path.name for path in NOTEBOOKS[1:4]), drawn=False, PYTHONPATH=search)
     assert re.search(r"FAILED 03_project_pvfp", done.stdout), done.stdout
     assert "Cell outputs differ" in done.stdout
 

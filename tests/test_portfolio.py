@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from conftest import ROOT, scrlab
+from conftest import ROOT, in_process
 from scrlab import InputError, ScrlabWarning
 from scrlab.capital import nested_scr
 from scrlab.models import GompertzMakeham
@@ -204,7 +204,7 @@ def test_factors_that_cannot_be_simulated_are_refused(changes, message):
 @pytest.mark.parametrize(("rows", "message"), [(100_001, "100,000"), (100_000, "Group the policies")])
 def test_too_many_rows_or_too_much_work_gives_status_2(tmp_path, rows, message):
     (tmp_path / "p.csv").write_text("age,term,fund\n" + "".join(f"30,40,{n + 1}\n" for n in range(rows)))
-    done = scrlab("run", "portfolio", "--set", "portfolio.file=p.csv", cwd=tmp_path)
+    done = in_process("run", "portfolio", "--set", "portfolio.file=p.csv", cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert message in done.stderr
 

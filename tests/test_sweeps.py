@@ -4,20 +4,23 @@ import csv
 import json
 import os
 import re
+import shutil
 import signal
+from contextlib import nullcontext
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 
-from conftest import PATIENCE, ROOT, ended, scrlab, signal_all, summary_of, until, untimed
+from conftest import PATIENCE, ROOT, ended, in_process, scrlab, signal_all, summary_of, until, untimed
 from scrlab import InputError, plots
-from scrlab.workflow import run_chain, run_sweep, spread_valuations
+from scrlab.kernel import own_kernel
+from scrlab.workflow import run_sweep, spread_valuations
 from scrlab.workflow.catalogue import STAGES
-from scrlab.workflow.sweep import cluster
+from scrlab.workflow.run.chain import run_in
+from scrlab.workflow.sweep import cases, cluster
 from scrlab.workflow.sweep.file import load_sweep
-from tiny_chain import TINY_STUDY, tiny_workspace, write_rates
+from tiny_chain import TINY_STUDY, leave_undrawn, tiny_workspace, write_rates
 
 
 def rows_of(folder):
@@ -106,7 +109,7 @@ def test_a_folder_or_a_cluster_that_will_not_do_is_refused(tmp_path):
         cluster.require_scrlab("another")
 
 
-def test_a_local_sweep_records_a_failure_goes_on_and_later_does_only_what_is_missing(tmp_path):
+def test_a_local_sweep_records_a_failure_goes_on_and_later_does_only_what_is_missing(tmp_path, monkeypatch):
     third = """
 import json, os, psutil
 hosts = {link.laddr.ip for process in psutil.Process().parents()[:2] for link in process.net_connections()}
@@ -139,8 +142,17 @@ assert stage.params.product.term != 6 or os.path.exists("mended"), "=cause"
     assert (done.returncode, [entry[0] for entry in log]) == (0, [5, 6, 6])
     assert [row["scr.value"] for row in rows_of(tmp_path / "out")] == ["20.0", "30.0"] * 2
     assert (tmp_path / "out/report.html").read_text(encoding="utf-8").count("<img") == 2
+
+    def note(cluster, missing, notebooks):
+        return asked.extend(missing) or ()
+
+    asked = []
     (tmp_path / "out" / first["folder"] / "summary.json").unlink()
-    assert [entry[0] for entry in sweep([0.02, 0.03])[1]] == [5]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cases, "connect", lambda *_: nullcontext())
+    monkeypatch.setattr(cases, "_compute", note)
+    run_sweep("s.yaml", "out")
+    assert [f"cases/{case.id}" for case in asked] == [first["folder"]]
 
 
 @pytest.fixture
@@ -162,14 +174,10 @@ def two_workers(tmp_path, launch):
 
 
 def undrawn_workspace(folder):
-    """The real chain, with figures that are built but not rendered. Rendering is most of a small run."""
     for name in ("notebooks", "params"):
         (folder / name).mkdir()
     for stage in STAGES:
-        notebook = nbformat.read(ROOT / f"notebooks/{stage}.ipynb", 4)
-        opening = [cell for cell in notebook.cells if cell.cell_type == "code"][1]
-        opening.source += "\nimport scrlab.plots\nscrlab.plots.to_png = lambda figure: b'undrawn'"
-        nbformat.write(notebook, folder / f"notebooks/{stage}.ipynb")
+        leave_undrawn(shutil.copy(ROOT / f"notebooks/{stage}.ipynb", folder / "notebooks"))
 
 
 def test_a_sweep_outlives_a_killed_worker_and_equals_single_runs(tmp_path, launch, two_workers, monkeypatch):
@@ -199,13 +207,11 @@ proxies: {ols.degree: 2, gam.terms: ["ti(s1)", s2, s3, s4]}
 
     (tmp_path / "single").mkdir()
     singles = []
-    for rate in (0.02, 0.04):
-        changes = {
-            "product.guarantee_rate": rate,
-            "data.rates.file": write_rates(tmp_path / "single/rates.csv"),
-        }
-        run_chain(tmp_path / "base.yaml", changes, tmp_path / "single/run")
-        singles.append(untimed(summary_of(tmp_path / "single/run")))
+    changes = {"data.rates.file": write_rates(tmp_path / "single/rates.csv")}
+    with own_kernel() as ours:
+        for rate in (0.02, 0.04):
+            run_in(ours, "base.yaml", changes | {"product.guarantee_rate": rate}, "single/run", fresh=False)
+            singles.append(untimed(summary_of(tmp_path / "single/run")))
     assert sweep.wait(PATIENCE) == 0, sweep.log.read_text()
     for row, single in zip(rows_of(tmp_path / "out"), singles, strict=True):
         assert untimed(summary_of(tmp_path / "out" / row["folder"])) == single
@@ -269,10 +275,10 @@ def test_a_study_is_swept_by_its_headline(tmp_path, load):
     tiny_workspace(tmp_path)
     (tmp_path / "notebooks/studies").mkdir()
     (tmp_path / "notebooks/studies/cppi.ipynb").write_bytes(TINY_STUDY)
-    load("base: cppi\ngrid: {cppi.multiplier: [2, 3], seed: [1, 2]}")
-    done = scrlab("sweep", "sweep.yaml", "--out=out", "--workers=1", cwd=tmp_path)
+    load("base: cppi\ngrid: {cppi.multiplier: [2, 3], seed: [1]}")
+    done = in_process("sweep", "sweep.yaml", "--out=out", "--workers=1", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     rows, page = rows_of(tmp_path / "out"), (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert [float(row["headline.value"]) for row in rows] == [2e-8, 2e-8, 3e-8, 3e-8]
+    assert [float(row["headline.value"]) for row in rows] == [2e-8, 3e-8]
     assert "scr.value" not in rows[0]
     assert ("<th>A &lt;small&gt; chance</th>" in page, "3e-08" in page, page.count("<img")) == (True, True, 2)

@@ -55,6 +55,16 @@ def tiny_workspace(folder, **before):
         (folder / f"notebooks/{stage}.ipynb").write_bytes(source)
 
 
+def leave_undrawn(path):
+    """Make a real notebook build its figures but not render them. Rendering is most of a small run."""
+    notebook = nbformat.read(path, 4)
+    first = next(
+        cell for cell in notebook.cells if cell.cell_type == "code" and not cell.metadata.get("tags")
+    )
+    first.source = f"import scrlab.plots\nscrlab.plots.to_png = lambda figure: b'undrawn'\n{first.source}"
+    nbformat.write(notebook, path)
+
+
 def write_rates(path, last=3.0):
     """Ten years of made-up monthly rates."""
     rows = [
