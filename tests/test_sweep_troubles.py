@@ -7,9 +7,10 @@ import sys
 
 import pandas as pd
 import pytest
-from distributed import Client, Security
+from distributed import Client, Security, as_completed
 
 from conftest import PATIENCE, scrlab, until
+from scrlab import RunError
 from scrlab.workflow.sweep import cases, cluster
 from scrlab.workflow.sweep.file import load_sweep
 from tiny_chain import tiny_workspace
@@ -17,12 +18,20 @@ from tiny_chain import tiny_workspace
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
-def test_a_local_cluster_is_sized_by_memory_and_takes_no_work_without_its_keys():
-    with cluster.connect(None, None, 8, task_bytes=1e15) as local:
+def test_a_local_cluster_is_sized_by_memory_needs_its_keys_and_ends_with_its_last_worker(monkeypatch):
+    monkeypatch.setattr(cluster, "_RESTART_SECONDS", 1)
+    with (
+        pytest.raises(RunError, match="All workers have died"),
+        cluster.connect(None, None, 8, 1e15) as local,
+    ):
         address = local.client.scheduler.address
         assert [each[:15] for each in (address, *local.client.nthreads())] == ["tls://127.0.0.1"] * 2
         with pytest.raises(OSError):
             Client(address, security=Security.temporary(), timeout=1, set_as_default=False)
+        local.client.cluster.scale(0)
+        until(lambda: not local.client.nthreads())
+        for future in as_completed([local.client.submit(abs, 1)], loop=local.client.loop):
+            future.result()
 
 
 def test_a_larger_case_asks_for_more_memory(tmp_path):

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import tempfile
+import time
 import traceback
 import warnings
 from collections import deque
@@ -14,6 +15,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from threading import Event, Thread
 from typing import Any
 
 import numba
@@ -25,10 +27,10 @@ from scrlab.workflow.run.provenance import software
 
 MAX_WORKERS = 512
 _VALUATION_BYTES = 0.5e9  # of a worker that only values paths
-_UNGUARDED = (
-    "SCRLAB_UNGUARDED"  # names the file that a starting worker makes if it finds itself running the script
-)
+# Names the file that a starting worker makes if it finds itself running the script.
+_UNGUARDED = "SCRLAB_UNGUARDED"
 _LOGGERS = ("distributed", "distributed.client", "tornado.application", "tornado.general", "asyncio")
+_RESTART_SECONDS = 120.0
 _BATCH = 64  # chunks in a task: about a second's work
 
 
@@ -155,7 +157,38 @@ def _local_client(stack: ExitStack, workers: int) -> Any:
         del os.environ[_UNGUARDED]
     client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
     client.run(_leave_interrupts_to_us)
+    stack.enter_context(_watched(local.scheduler, client))
     return client
+
+
+@contextmanager
+def _watched(scheduler: Any, client: Any) -> Iterator[None]:
+    """End the work if dead workers cannot start again, since dask would wait for them forever."""
+    done, deserted = Event(), Event()
+
+    def watch() -> None:
+        seen = time.monotonic()
+        while not done.wait(0.2):
+            if scheduler.workers:
+                seen = time.monotonic()
+            elif time.monotonic() > seen + _RESTART_SECONDS:
+                deserted.set()
+                client.close()
+                return
+
+    (watcher := Thread(target=watch, daemon=True)).start()
+    try:
+        yield
+    except Exception:
+        if deserted.is_set():
+            raise RunError(
+                f"All workers have died, and none started again within {_RESTART_SECONDS:g} seconds. Memory may be "
+                "short: try fewer --workers. A sweep then goes on from where it was."
+            ) from None
+        raise
+    finally:
+        done.set()
+        watcher.join()
 
 
 def _remote_client(stack: ExitStack, scheduler: str) -> Any:
