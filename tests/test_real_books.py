@@ -16,6 +16,7 @@ from scrlab.products import Stress
 from scrlab.products.model_points import present_values
 from scrlab.sampling import sobol_scores
 from scrlab.workflow import load_params, load_product
+from scrlab.workflow.calibrator import Calibrator
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(lacks some columns|is rounded for|are not used|has its own column)"
@@ -285,3 +286,17 @@ def test_lifelibs_cases_agree(tmp_path, lifelib_model, case):
             abs(value - paths.mean())
             <= 4 * np.hypot(error, stats.sem(paths)) + 0.02 * abs(paths.mean()) + 1e-3
         )
+
+
+def test_policies_of_another_date_than_the_market_earn_a_warning():
+    def calibrate(day):
+        steps = Calibrator(load_params("default", {"contract": "portfolio", "portfolio.valuation_date": day}))
+        return steps.join(rates, asset)
+
+    steps = Calibrator(load_params("default", {"contract": "portfolio"}))
+    rates, asset = steps.rates(), steps.asset()
+    assert (
+        calibrate("2019-01-01").record["valuation_date"] == "2018-12-31"
+    )  # a warning would be an error here
+    with pytest.warns(ScrlabWarning, match="as of 2023-12-31 .* market is that of 2018-12-31"):
+        calibrate("2023-12-31")

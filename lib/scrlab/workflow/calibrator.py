@@ -1,8 +1,10 @@
 """The steps of the first stage, as the first notebook and `scrlab.run` take them."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
+from scrlab.errors import warn
 from scrlab.models import MarketModel
 from scrlab.workflow.calibration import (
     Calibration,
@@ -57,6 +59,15 @@ class Calibrator:
         if asset is None:
             return Calibrated(None, Evidence(), {})
         market = build_market(self.params, rates, asset.model)
+        _compare_dates(self.params.portfolio.valuation_date, rates.valuation_date if rates else None)
         return Calibrated(
             market, gather_evidence(self.params, rates, asset), calibration_record(rates, asset, market)
+        )
+
+
+def _compare_dates(policies: date | None, market: date | None) -> None:
+    if policies and market and abs((policies - market).days) > 31:
+        warn(
+            f"The policies are as of {policies} (portfolio.valuation_date), but the market is that of {market}. "
+            "Give a curve of the policies' date in data.curve."
         )
