@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scrlab.compute import Array, map_chunks
+from scrlab.compute import Array, Recent, map_chunks
 from scrlab.errors import InputError
 from scrlab.models import GarchMarket, GaussianMarket, Paths
 from scrlab.models.garch_market import RateLaws
@@ -67,9 +67,8 @@ class Portfolio:
     dynamic_lapses: DynamicLapses = field(default_factory=DynamicLapses)
     expense_inflation: float = 0.0
     schedules: Schedules = field(default_factory=Schedules)
-    bond_duration: float | None = (
-        None  # the funds' bonds are zero-coupon bonds of this maturity, renewed each year
-    )
+    # The funds' bonds are zero-coupon bonds of this maturity, renewed each year.
+    bond_duration: float | None = None
 
     def __post_init__(self) -> None:
         check_model_points(self.policies, self.qx)
@@ -173,7 +172,9 @@ class Portfolio:
         rows.lapse_rate = stress.lapse_rate(rows.lapse_rate)
 
         def totals(start: int, stop: int) -> Array:
-            shared = self._projection(points[start:stop], seed, start, stress)[1:]
+            s = self._by_name(points[start:stop])
+            paths = self._drawn.get((pairs, seed, start), lambda: self._later_paths(s, seed, start))
+            shared = self._on_paths(s, paths, stress)[1:]
             return totals_by_policy(rows, *shared, stress.catastrophe)
 
         total = sum(map_chunks(totals, pairs, 1024, "Stress"), np.zeros(len(rows)))
@@ -285,13 +286,23 @@ class Portfolio:
         """The shocks of all seven factors, with 0 for those that are not in use."""
         return dict.fromkeys(self.LABELS, np.zeros(len(points))) | dict(zip(self.laws, points.T, strict=True))
 
+    @cached_property
+    def _drawn(self) -> Recent:
+        """Today's paths, which every stress takes again."""
+        return Recent()
+
     def _projection(
-        self, points: Array, seed: int, first: int, stress: Stress = NO_STRESS, weighted: bool = True
+        self, points: Array, seed: int, first: int, weighted: bool = True
+    ) -> tuple[np.recarray, Basis, Years]:
+        s = self._by_name(points)
+        return self._on_paths(s, self._later_paths(s, seed, first, weighted), NO_STRESS)
+
+    def _on_paths(
+        self, s: Mapping[str, Array], paths: Paths, stress: Stress
     ) -> tuple[np.recarray, Basis, Years]:
         """What the cash flows take, with the first path of every pair ahead of all the second ones."""
-        count, shifts, s = len(points), stress.rate_shifts(self._span), self._by_name(points)
+        count, shifts, paths = len(s["s1"]), stress.rate_shifts(self._span), stress.shifted(paths, 1)
         growth = (1 + self.one_year_rate) * np.exp(shifts[0])
-        paths = stress.shifted(self._later_paths(s, self._span - 1, seed, first, weighted), 1)
         cash, equity, bonds, discount, mortality, lapses, expenses = years = np.empty(
             (7, self._span, 2, count)
         )
@@ -311,9 +322,10 @@ class Portfolio:
         return self._rows, self._basis(stress), Years(*years.reshape(7, self._span, -1))
 
     def _later_paths(
-        self, s: Mapping[str, Array], years: int, seed: int, first: int, weighted: bool
+        self, s: Mapping[str, Array], seed: int, first: int, weighted: bool = True, years: int | None = None
     ) -> Paths:
-        """From time 1. In the flat market, bonds earn what cash earns."""
+        """From time 1, by default until the last policy ends. In the flat market, bonds earn what cash earns."""
+        years = self._span - 1 if years is None else years
         seed, options = stream(seed, "market"), dict[str, Any](first=first, volatility_scale=1 + s["s2"] / 2)
         if not isinstance(self.market, GarchMarket):
             return self.market.simulate("Q", len(s["s2"]), years, seed, **options)
@@ -331,7 +343,7 @@ class Portfolio:
         still worth today what they will be in a year, discounted.
         """
         points, discounts = self.pricing_scenarios_at(sobol_scores(4096, np.ones(len(self.laws)), 0)[0])
-        prices = self._later_paths(self._by_name(points), 0, 0, 0, weighted=False).log_bonds
+        prices = self._later_paths(self._by_name(points), 0, 0, weighted=False, years=0).log_bonds
         assert prices is not None
         return float(np.log(np.mean(discounts * np.exp(prices[1, 0]))))
 
