@@ -58,7 +58,7 @@ def whole_run(
         while run.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [run, *run.children(recursive=True)]))
-            time.sleep(0.05)
+            time.sleep(0.02)
         log.seek(0)
         assert run.returncode == 0, log.read()
     return time.perf_counter() - started, peak

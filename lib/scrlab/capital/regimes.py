@@ -74,9 +74,8 @@ class Regime:
     mcr_floor: float  # euro
 
     extrapolation: str = "smith_wilson"  # as market.curve.method names it
-    ufr_move: float | None = (
-        None  # None leaves the UFR alone, and shocks the extrapolated rates like the others
-    )
+    # None leaves the UFR alone, and shocks the extrapolated rates like the others.
+    ufr_move: float | None = None
 
     def rates_up(self, maturities: ArrayLike, rates: ArrayLike) -> Array:
         """Annually compounded zero rates at liquid maturities, after the upward shock."""

@@ -234,7 +234,7 @@ def stressed_capital(
     undertaking: Undertaking,
     pairs: int,
     seed: int,
-    known: dict[tuple[Stress | None, int], Any] | None = None,
+    known: dict[tuple[Stress | str, int], Any] | None = None,
 ) -> StandardFormula:
     """Revalue `contract` under every stress, each time on the same `pairs` pairs, and `combine` the losses.
 
@@ -250,9 +250,9 @@ def stressed_capital(
         for case in wanted:
             if (case, number) not in known:
                 known[case, number] = contract.net_assets(case, each, own)
-        if (None, number) not in known:
-            known[None, number] = contract.volumes(each, own)
-        return np.array([known[case, number] for case in wanted]), known[None, number]
+        if ("volumes", number) not in known:
+            known["volumes", number] = contract.volumes(each, own)
+        return np.array([known[case, number] for case in wanted]), known["volumes", number]
 
     values, volumes = zip(*map_chunks(revalue, BATCHES, 1, "Stresses"), strict=True)
     base, after = np.split(np.array(values), [1], axis=1)  # batches x stresses x groups of policies

@@ -32,9 +32,8 @@ class Limits:
     # For another system's points:
     one_sided: float = 0.5  # the share by which errors on one side outnumber those on the other
     ranking: float = 0.05  # the share of pairs of points in the wrong order
-    worst_outside: float = (
-        0.1  # the share of the scenarios beyond the quantile that lie beyond the fitting points
-    )
+    # The share of the scenarios beyond the quantile that lie beyond the fitting points.
+    worst_outside: float = 0.1
 
 
 @dataclass(frozen=True, eq=False)

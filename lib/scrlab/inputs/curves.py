@@ -250,9 +250,8 @@ def read_quotes(column: Column) -> tuple[Array, Array]:
     if says(NOT_RATES, column.headers[:1]):
         raise InputError(f"{name} holds prices or discount factors. Give zero rates: -log(price) / maturity.")
     spelt = [word for word in plain(" ".join(column.axis_headers[-1:])).split() if len(word) > 2]
-    per_year = next(
-        (n for word in spelt if (n := periods_in_a_year(word))), 1
-    )  # as under "Maturity (months)"
+    # As under "Maturity (months)".
+    per_year = next((n for word in spelt if (n := periods_in_a_year(word))), 1)
     years = []
     for row in column.rows:
         value = small_number(cell := row[column.axis])

@@ -23,9 +23,8 @@ _REGULAR = phrases("regular|reg|level|monthly")
 class PolicyReading:
     """What a model point file may leave open. Each field is the key of that name under `portfolio`."""
 
-    columns: Mapping[str, str | None] = field(
-        default_factory=dict
-    )  # our column: the file's heading, or None for none
+    # Our column: the file's heading, or None for none.
+    columns: Mapping[str, str | None] = field(default_factory=dict)
     male: str | None = None
     premiums: Literal["auto", "single", "regular", "instalments"] = "auto"
     valuation_date: date | None = None

@@ -20,9 +20,8 @@ Line = tuple[int, str]  # its number in the file, and its text
 
 # A row may start with # too: a spreadsheet's #DIV/0! or #N/A, or an identifier such as #12.
 _COMMENT = re.compile(r"#+ |#+[^,;|\t\d]*$|//")
-_AS_TEXT = re.compile(
-    r'(?<![^,;\t])="(?=[^",;\t]*"(?![^,;\t]))'
-)  # ="1.50" keeps a spreadsheet from converting
+# ="1.50" keeps a spreadsheet from converting.
+_AS_TEXT = re.compile(r'(?<![^,;\t])="(?=[^",;\t]*"(?![^,;\t]))')
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

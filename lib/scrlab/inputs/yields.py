@@ -22,10 +22,8 @@ from scrlab.inputs.units import RateUnit, rate_unit, stated_unit
 from scrlab.inputs.words import MATURITY, plain, says
 
 MIN_DATES, MAX_DATES = 20, 50_000
-MIN_MATURITIES, MAX_MATURITIES = (
-    3,
-    200,
-)  # two factors fit two maturities exactly, and leave no noise to measure
+# Two factors fit two maturities exactly, and leave no noise to measure.
+MIN_MATURITIES, MAX_MATURITIES = (3, 200)
 _SAME = 0.002  # years: 0.083 is one month, and a day is not
 
 

@@ -28,9 +28,8 @@ class RateLaws:
     """The laws, from `scipy.stats`, of the shocks to short and to long rates over the first year."""
 
     short: Any
-    long: Any = (
-        None  # normal; or None, if the model has no factor for it and it is an assumption that changes
-    )
+    # Normal; or None, if the model has no factor for it and it is an assumption that changes.
+    long: Any = None
     correlation: float = 0.0
     joint: bool = False  # whether one model of the curve gives both, so that neither can be set apart
 

@@ -30,9 +30,8 @@ from scrlab.models.hn_garch import HestonNandi
 from scrlab.models.market_model import DAYS_PER_YEAR, Paths, check_measure
 
 
-@lru_cache(
-    maxsize=64
-)  # SciPy takes a millisecond to set up a distribution, and every valuation asks for this one
+# SciPy takes a millisecond to set up a distribution, and every valuation asks for this one.
+@lru_cache(maxsize=64)
 def _short_shock(cir: CIR, price_of_risk: float, y0: float, measure: str) -> Any:
     law = (
         cir.transition(y0, 1) if measure == "P" else cir.risk_neutral(price_of_risk).forward_transition(y0, 1)

@@ -21,9 +21,8 @@ class Paths:
     rate_integral: Array  # I = dt times the sum of the period's updated rates
     log_return: Array  # X = the sum of the period's equity log-returns
     last_rate: Array  # y at the very end, shaped (2, pairs)
-    log_weight: Array | float = (
-        0.0  # up to each period's end, if the paths were not drawn as likely as they are
-    )
+    # Up to each period's end, if the paths were not drawn as likely as they are.
+    log_weight: Array | float = 0.0
     # ln P(t, t + T) at the start and at each period's end, for each T of `bond_maturities`: (T, periods + 1, 2, pairs)
     log_bonds: Array | None = None
 

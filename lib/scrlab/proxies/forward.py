@@ -131,7 +131,7 @@ def select_gam(
         chosen: Sequence[tuple[int, ...]], before: PenalisedFit | None
     ) -> tuple[tuple[Term, ...], PenalisedFit]:
         return fit_terms(
-            (build(spec(key)) for key in chosen), points, values, weights, before, collinear=True
+            (build(spec(key)) for key in chosen), points, values, weights, before, collinear=True, quick=True
         )
 
     def promises(

@@ -83,6 +83,7 @@ def fit_terms(
     weights: Array,
     before: PenalisedFit | None = None,
     collinear: bool = False,
+    quick: bool = False,
 ) -> tuple[tuple[Term, ...], PenalisedFit]:
     """An intercept and the terms from a `term_builder`, and their fit at the smoothing that minimises GCV.
 
@@ -93,7 +94,7 @@ def fit_terms(
     normal = normal_equations(terms, points, values, weights)
     if collinear:
         normal = replace(normal, xtx=normal.xtx + _RIDGE * np.diag(normal.xtx.diagonal() + 1e-300))
-    return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before, quick=collinear)
+    return terms, minimise_gcv(normal, linalg.block_diag(*penalties), before, quick)
 
 
 def term_builder(points: Array, factors: Sequence[str]) -> Callable[[TermSpec], tuple[Term, Array]]:

@@ -55,27 +55,20 @@ class Entry:
     idle: Callable[..., Iterable[Idle]] = lambda params: ()
     check: Callable[..., None] = lambda params: None  # refuses at once what the keys' own ranges let through
     check_files: Callable[..., None] = lambda params: None  # likewise, where that takes reading files
-    files: Callable[..., Collection[Path]] = (
-        lambda params: ()
-    )  # those that it reads, though no key names them
+    files: Callable[..., Collection[Path]] = lambda params: ()  # that it reads, though no key names them
     rate_model: RateModel | None = None
 
     # The rest is for contracts.
     build: Callable[..., Any] | None = None  # (params, market): the product
-    business: Callable[..., str] = lambda params: (
-        "your business"
-    )  # what is valued, to follow "This run values"
+    business: Callable[..., str] = lambda params: "your business"  # to follow "This run values"
     factor_names: Callable[..., tuple[str, ...]] = lambda params: ()
     rate_models: tuple[str, ...] = ()  # the first is its default. None means CIR, or any that a study lends
     also_rate_models: tuple[str, ...] = ()
-    sources: Callable[..., Mapping[str, str]] | None = (
-        None  # (params): what it reads from each of the user's files
-    )
+    # (params): what it reads from each of the user's files.
+    sources: Callable[..., Mapping[str, str]] | None = None
     has_scenarios: Callable[..., bool] = lambda params: True  # with none, a run ends with its proxies
     has_market: Callable[..., bool] = lambda params: True
-    moves_long_rate: Callable[..., bool] = lambda params: (
-        True
-    )  # whether s1 moves it, and is no shock to CIR's b
+    moves_long_rate: Callable[..., bool] = lambda params: True  # whether s1 does, and is no shock to CIR's b
     users_values: bool = False  # whether own funds come from the user's model, which may hold anything
     method: type | None = None  # in place of the one that the key `method` names
     stages: tuple[str, ...] = STAGES

@@ -106,9 +106,8 @@ def _method_rules(params: Params) -> Iterator[Idle]:
     parts = {"proxies.te": proxies.te} | {
         name: getattr(params, name) for name in ("nested", "standard_formula", "sensitivities")
     }
-    kept = (
-        ("enabled", "regime") if params.has_market else ("enabled",)
-    )  # the regime also extrapolates the curve
+    # The regime also extrapolates the curve.
+    kept = ("enabled", "regime") if params.has_market else ("enabled",)
     for name, part in parts.items():
         if not part.enabled:
             yield Idle(f"{name}.enabled is false", [f"{name}.{key}" for key, _ in part if key not in kept])

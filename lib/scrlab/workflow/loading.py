@@ -17,12 +17,8 @@ from scrlab.workflow.yaml_text import parse_yaml
 
 Layer = tuple[str, Path, Mapping[Any, Any]]  # a name for messages, the folder for its paths, and its keys
 _PATHS = (".file", "external.fitting", "external.scenarios", "external.validation", "external.answers")
-OPEN_GROUPS = (
-    "own.terms",
-    "own.spreads",
-    "external.distributions",
-    "portfolio.columns",
-)  # whose keys the user names
+# Whose keys the user names.
+OPEN_GROUPS = ("own.terms", "own.spreads", "external.distributions", "portfolio.columns")
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:

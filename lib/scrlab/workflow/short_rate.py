@@ -27,9 +27,8 @@ from scrlab.workflow.params import MarketParams
 from scrlab.workflow.rate_history import RateHistory
 from scrlab.workflow.settings import ASSUMED, GIVEN, Setting, likelihood_settings
 
-ASSUMED_LONG_SD = (
-    0.0075  # between the US's since 1987 and the euro area's since 2004 there is little to choose
-)
+# Between the US's since 1987 and the euro area's since 2004 there is little to choose.
+ASSUMED_LONG_SD = 0.0075
 _SLOWEST, _FASTEST = 0.05, 0.5  # half-lives of 14 and 1.4 years
 _MOST_FROM_SHORT = 0.9  # of the 20-year rate's spread
 _MOVES = "one-year moves"
@@ -48,9 +47,8 @@ class ShortRate:
     lift: float  # what is added to market.cir.b, to give the model's b
     held: dict[str, float]  # the given parameters, for the model
     fit: Fit[CIR] | None = None  # if the model is the likelihood's
-    correlations: dict[str, dict[str, float]] = field(
-        default_factory=dict
-    )  # of the errors from one-year moves
+    # Of the errors from one-year moves.
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 def set_short_rate(given: MarketParams, history: RateHistory, moves_long_rate: bool) -> ShortRate:
@@ -144,9 +142,8 @@ def _displacement(given: MarketParams, r0: float, data: MarketSeries | None, mov
     elif moves is None:
         chosen = 0.0 if lowest > 0 else _whole_percent(0.01 - lowest)
     else:
-        chosen = _whole_percent(
-            max(0.01 - lowest, 3 * moves.sd - r0, 0)
-        )  # room for a fall as large as history's
+        # Room for a fall as large as history's.
+        chosen = _whole_percent(max(0.01 - lowest, 3 * moves.sd - r0, 0))
     if lowest < 0:
         text = (
             f"The short rate falls to {lowest:.3%}, so CIR describes the rate plus a displacement of "

@@ -81,9 +81,8 @@ class Yardstick:
             [(law.quantile(self.confidence), law.mean) for law in map(loss_law, singles)]
         ).T
         covariance = np.cov([loss(self.law.scores) for loss in singles], aweights=self.law.chances)
-        scaled = (scrs - means) / (
-            np.sqrt(covariance.diagonal()) + 1e-100
-        )  # a factor may have no effect at all
+        # A factor may have no effect at all.
+        scaled = (scrs - means) / (np.sqrt(covariance.diagonal()) + 1e-100)
         # Each mean includes the loss of a year with no shock, which counts only once.
         mean = means.sum() - alone(np.zeros(2))(np.zeros((1, 2)))[0]
         names = [*(f"{factor.title} alone" for factor in product.factors), "aggregated", "both together"]

@@ -66,9 +66,8 @@ def sobol_starts(count: int, bounds: Bounds, seed: int) -> Array:
     near, wide = (sobol_design(*unit, (count + 1) // 2, stream(seed, name)) for name in ("near", "wide"))
     starts[::2, :7] = near * [1, 1, 1, 1, 0.02, 0.02, 1]
     least, most = np.array([0.05, 0.05, 0.01, 0.01, 0.003, 0.003]), np.array([20, 20, 2, 2, 0.3, 0.3])
-    wide[:, :6] = np.round(
-        least * (most / least) ** wide[:, :6], 6
-    )  # a power's last bit depends on the processor
+    # A power's last bit depends on the processor.
+    wide[:, :6] = np.round(least * (most / least) ** wide[:, :6], 6)
     starts[1::2, :7] = wide[: count // 2]
     starts[:, 6] = low + starts[:, 6] * min(0.25, high - low)
     starts[:, 2:4] = np.sort(starts[:, 2:4])[:, ::-1]

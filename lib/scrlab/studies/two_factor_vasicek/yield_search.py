@@ -16,9 +16,8 @@ from scrlab.studies.two_factor_vasicek import yield_filter
 from scrlab.studies.two_factor_vasicek.yield_filter import Panel, run_filter
 
 _MOST_STEPS = 400
-_LEAST_GAIN = (
-    1e-7  # in log-likelihood. With more, a climb may stop before it has felt the flat slope of k1 and k2
-)
+# In log-likelihood. With more, a climb may stop before it has felt the flat slope of k1 and k2.
+_LEAST_GAIN = 1e-7
 _FORWARD, _CENTRAL = 1e-6, 2e-5  # steps of the differences
 
 # These hold the filter's code, and Numba's cache would not see it change. `climb` is cached with them inside.

@@ -101,9 +101,8 @@ class Validation:
     share_outside: float | None  # None with no scenarios
     amount: float  # of which the tests' errors are shares
     scale: str = "the SCR"  # what that amount is
-    held_out: Mapping[str, float] = field(
-        default_factory=dict
-    )  # by proxy: the RMSE at fitting points kept from it
+    # By proxy: the RMSE at fitting points kept from it.
+    held_out: Mapping[str, float] = field(default_factory=dict)
     seconds: Mapping[str, float] = field(default_factory=dict)  # of the network's fit
     gam_limit: int | None = None  # the number of coefficients at which the GAM's search was ended
 

@@ -65,7 +65,7 @@ def run_in(
     folder = RunFolder(Path(out or default_run_dir(params)).expanduser().resolve())
     with folder.claimed():
         record = run_stages(kernel, folder, checked, notebooks, fresh=fresh, paint=paint)
-        summary = finish_run(folder, Path(params).stem, summarise(folder, checked), record)
+        summary = finish_run(folder, Path(params).stem, checked, summarise(folder, checked), record)
     _print_warnings(summary["warnings"])
     return summary
 

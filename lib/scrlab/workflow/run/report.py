@@ -17,7 +17,6 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from scrlab.workflow import briefing
 from scrlab.workflow.idle import used_values
-from scrlab.workflow.loading import load_params
 from scrlab.workflow.opening import in_short
 from scrlab.workflow.params import Params
 from scrlab.workflow.run.run_folder import OPENING, RunFolder, shown_name
@@ -150,12 +149,11 @@ def report_page(
     )
 
 
-def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any]) -> None:
+def write_report(folder: RunFolder, title: str, summary: Mapping[str, Any], params: Params) -> None:
     paths = {name: folder.path / "figures" / f"{name}.png" for name in LEADING | VALIDATING}
     figures = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
     tests: Sequence[Sequence[str]] = ()
     if "study" not in summary:
         tests = folder.tables(summary["stages"]).get(f"04_{briefing.reported_proxy(summary)}_tests", [])[1:]
     chapters = [_chapter(stage, _cells(folder, stage)) for stage in summary["stages"]]
-    params = load_params(folder.path / "params.yaml")
     folder.write("report.html", report_page(title, summary, figures, tests, chapters, params))

@@ -244,7 +244,7 @@ class Stage:
             folder.forget_stale(self.name, params.stages, values)
             # `scrlab run` has the report to write before the run may look finished.
             if self.name == self._chain[-1] and not folder.locked_for_us:
-                finish_run(folder, nearest_preset(params)[0], summarise(folder, params), record)
+                finish_run(folder, nearest_preset(params)[0], params, summarise(folder, params), record)
                 display.show(
                     display.text_output(
                         f"The report is report.html, in the run's folder {folder.path.name}.", kind=OPENING

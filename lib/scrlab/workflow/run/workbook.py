@@ -15,15 +15,8 @@ from openpyxl.utils import get_column_letter
 from scrlab.workflow.loading import flatten
 
 _NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
-_NAMED = (
-    "factor",
-    "term",
-    "parameter",
-    "moves",
-    "shock to",
-    "meaning",
-    "kind",
-)  # columns of names that a user may give
+# Columns of names that a user may give.
+_NAMED = ("factor", "term", "parameter", "moves", "shock to", "meaning", "kind")
 
 
 def as_workbook(

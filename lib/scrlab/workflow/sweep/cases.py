@@ -204,7 +204,7 @@ def _store(
             folder.write(name, content)
         if parcel.error:
             return {"status": "failed", "error": parcel.error}
-        summary = finish_run(folder, case.label, parcel.summary, {**record, **parcel.software})
+        summary = finish_run(folder, case.label, case.params, parcel.summary, {**record, **parcel.software})
         files = {name: file_digest(folder.path / name) for name in (*SIGNS, "params.yaml", *parcel.files)}
         folder.write_json(_RECEIPT, {"key": key, "files": files, "modules": parcel.modules})
     return _row(summary)
