@@ -108,7 +108,9 @@ def rows(folder: Path) -> Iterator[Row]:
         ('`scrlab.run("consistent")`, a later call', _SECOND_CALL, 1.0),
         ("`basket`, 16 factors, processor time", _BASKET, 0.3),
     ):
-        yield beside(work, seconds_of(program, folder), site and seconds_of(program, folder, site), most)
+        turns = [[seconds_of(program, folder, each) for each in sites] for _ in range(2)]
+        ours, *theirs = np.min(turns, axis=0).tolist()
+        yield beside(work, ours, theirs[0] if site else None, most)
 
     settings = external_files(folder)
     ours, peak = whole_run(folder, *settings, preset="external")

@@ -28,6 +28,7 @@ Single = NDArray[np.float32]
 _WIDTH, _BATCH, _RATE = 20, 128, 0.01
 # The precision of the prior on the weights and the biases of each layer in turn, and on the gates' log gains.
 _PRIORS = (12.0, 1.2, 12.0, 1.2, 12.0, 1.2, 4.0)
+_SHUFFLES = 32  # of the points. Later epochs repeat those orders
 _HEAVIEST = 10  # times the median weight. A few very calm points would otherwise take all the training
 
 
@@ -58,8 +59,8 @@ def fit_network(
     def train(member: int, _: int) -> list[Array]:
         rng = np.random.default_rng(stream(seed, f"network {member}"))
         layers, epochs = _untrained(len(factors), rng), -(-steps * _BATCH // len(points))
-        order = np.concatenate([rng.permutation(len(points)).astype(np.int32) for _ in range(epochs)])
-        _train(*sample, order[: steps * _BATCH].reshape(steps, _BATCH), layers)
+        orders = [rng.permutation(len(points)).astype(np.int32) for _ in range(min(epochs, _SHUFFLES))]
+        _train(*sample, np.resize(orders, (steps, _BATCH)), layers)
         first, offsets, *rest = _as_plain_layers(layers)
         first = whitening @ first
         return [first, offsets - centre @ first, *rest]
@@ -104,21 +105,22 @@ def _whitening(points: Array) -> Array:
 
 @compiled
 def _multiply(left: Single, right: Single, out: Single) -> Single:
-    """out = left @ right, where `left` has an even number of rows, and columns in fours.
+    """out = left @ right, where `left` has rows in fours, and an even number of columns.
 
     At this size BLAS spends more time on copying the arrays than on multiplying them.
     """
     out[:] = 0
-    for i in range(0, len(left), 2):
-        upper, lower = out[i], out[i + 1]
-        for k in range(0, len(right), 4):
-            p, q, r, s = right[k], right[k + 1], right[k + 2], right[k + 3]
-            a, b, c, d = left[i, k], left[i, k + 1], left[i, k + 2], left[i, k + 3]
-            e, f, g, h = left[i + 1, k], left[i + 1, k + 1], left[i + 1, k + 2], left[i + 1, k + 3]
+    for four in range(len(left) // 4):
+        for two in range(len(right) // 2):
+            i, k = 4 * four, 2 * two
+            a, b, c, d = left[i, k], left[i, k + 1], left[i + 1, k], left[i + 1, k + 1]
+            e, f, g, h = left[i + 2, k], left[i + 2, k + 1], left[i + 3, k], left[i + 3, k + 1]
             for n in range(_BATCH):
-                w, x, y, z = p[n], q[n], r[n], s[n]
-                upper[n] += (a * w + b * x) + (c * y + d * z)
-                lower[n] += (e * w + f * x) + (g * y + h * z)
+                x, y = right[k, n], right[k + 1, n]
+                out[i, n] += a * x + b * y
+                out[i + 1, n] += c * x + d * y
+                out[i + 2, n] += e * x + f * y
+                out[i + 3, n] += g * x + h * y
     return out
 
 
@@ -180,11 +182,8 @@ def _train(
     squares = [np.zeros(layer.size, f32) for layer in layers]
     slopes, sums = np.empty((2, 2 * _WIDTH, size), f32), np.empty((2, 2 * _WIDTH, size), f32)
     factors = x.shape[1]
-    # With zeros for the factors that are missing from the last four.
-    padded, inputs = (
-        np.zeros((2 * _WIDTH, factors + -factors % 4), f32),
-        np.zeros((factors + -factors % 4, size), f32),
-    )
+    even = factors + factors % 2  # a last factor of zeros makes up the number
+    padded, inputs = np.zeros((2 * _WIDTH, even), f32), np.zeros((even, size), f32)
     ones, at_output = np.ones(size, f32), np.empty(size, f32)
     at_signals = np.empty((2, len(second), size), f32)
     variance = 1.0  # of the residuals, as a running mean

@@ -46,7 +46,10 @@ class OlsFit:
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """The weighted residuals' skewness and kurtosis, and p-values for normality and for constant variance."""
+        """The weighted residuals' skewness and kurtosis, and p-values for normality and for constant variance.
+
+        Where points times terms exceed 3 million, the last test takes a random sample of the points.
+        """
         from statsmodels.stats.diagnostic import het_breuschpagan
         from statsmodels.stats.stattools import jarque_bera
 

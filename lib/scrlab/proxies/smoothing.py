@@ -42,8 +42,9 @@ def penalised_fit(normal: NormalEquations, penalties: Array, rho: Array) -> Pena
     factor, failed = linalg.lapack.dpotrf(xtx + np.diag(total))
     if failed:
         raise InputError("The GAM's terms are collinear on these points. Remove some of proxies.gam.terms.")
-    inverse = linalg.lapack.dpotri(factor)[0]
-    inverse += np.triu(inverse, 1).T
+    upper = linalg.lapack.dpotri(factor, overwrite_c=True)[0]
+    inverse = upper.T + upper
+    np.fill_diagonal(inverse, upper.diagonal())
     beta = inverse @ normal.xty
     edf = 1 - inverse.diagonal() * total
     # An exact fit leaves only rounding error, of either sign.
