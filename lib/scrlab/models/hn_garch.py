@@ -78,7 +78,7 @@ class HestonNandi:
         kept = np.minimum(chances, 1 - chances) > 1e-10
         if kept[0] or kept[-1] or not (np.diff(chances[kept]) > 0).all():
             raise InputError(
-                "The equity model's tails are too heavy to find its one-year law. Lower alpha or gamma under "
+                "The equity model's tails are too heavy to find its one-year distribution. Lower alpha or gamma under "
                 "market.hn_garch."
             )
         return interpolate.PchipInterpolator(

@@ -140,10 +140,10 @@ def method_figure(
     grid = np.linspace(factor.low, factor.high, 200)[:, None]
     fitted.plot(points, values, ".", color="#DADADA", markersize=2.5)
     fitted.plot(grid, proxy.predict(grid), color=BLUE, label="Proxy")
-    fitted.plot(scenarios[:150], np.full(150, values.min()), "|", color=RED, label="Real-world scenarios")
+    fitted.plot(scenarios[:150], np.full(150, values.min()), "|", color=RED, label="Scenarios")
     fitted.set_title("2. Fit a proxy through the noise")
     fitted.tick_params(labelleft=False)
-    fitted.legend(loc="center right")
+    fitted.legend(loc="lower right", bbox_to_anchor=(1, 0.1))
     counts, edges = np.histogram(risk.losses, 60)
     loss.stairs(100 * counts / counts.sum(), edges, color=BLUE, fill=True)
     loss.axvline(risk.scr.value, color=RED, label="SCR")

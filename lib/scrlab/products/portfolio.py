@@ -82,7 +82,7 @@ class Portfolio:
             raise InputError("The funds hold bonds. Give their duration in portfolio.bond_duration.")
         rates = self._rate_laws("P")
         if "s1" in names and not (self.laws["s1"] or rates.long):
-            raise InputError("factors.s1.law: this market has no law for s1. Choose another.")
+            raise InputError("factors.s1.law: this market has no distribution for s1. Choose another.")
         both = {"s1", "s4"} <= set(names) and rates.joint
         if both and self.correlation[names.index("s1"), names.index("s4")]:
             raise InputError(
@@ -363,11 +363,11 @@ def check_factors(laws: Mapping[str, Law | None], correlation: Array) -> Array:
     for name, law in laws.items():
         if law is None and name not in ("s1", "s4", "s5"):
             raise InputError(
-                f"factors.{name}.law: beside s1, only s4 and s5 have a law in the market. Choose another."
+                f"factors.{name}.law: beside s1, only s4 and s5 have a distribution in the market. Choose another."
             )
         if law and (lowest := law(np.array(-REACH))) < _floor(name):
             raise InputError(
-                f"factors.{name}: this law reaches {lowest:.2f}, but a shock to the {Portfolio.LABELS[name]} "
+                f"factors.{name}: this distribution reaches {lowest:.2f}, but a shock to the {Portfolio.LABELS[name]} "
                 f"cannot go below {_floor(name):g}. Lower its sd, set its limit, or make it lognormal."
             )
     return correlation_root(correlation, tuple(laws), "factors.correlations")
