@@ -7,9 +7,11 @@ from pydantic import ValidationError
 
 from conftest import ROOT
 from scrlab import InputError
-from scrlab.workflow import build_product, load_market, load_params, standard_formula_of
+from scrlab.errors import heard_warnings
+from scrlab.workflow import build_product, load_market, load_params
 from scrlab.workflow.idle import idle_warning
 from scrlab.workflow.loading import flatten
+from scrlab.workflow.standard_formula import regimes_of
 from scrlab.workflow.workspace import presets
 
 pytestmark = pytest.mark.filterwarnings("ignore::scrlab.ScrlabWarning")
@@ -23,16 +25,19 @@ CHOICES = {
     "regime": "2027",
     "rate_fit": "likelihood",
     "unit": "percent",
+    "correlations": [["s2", "s4", 0.2]],
 }
 CHOICES |= {"date_order": "dmy", "quotes": "zero", "compounding": "continuous", "maturities": [1, 2, 3]}
 
 
 def other_values(key, value):
     """Candidates, of which the first that is valid serves. Files and dates have tests of their own."""
+    if key == "portfolio.date_order":
+        return []
     if (name := key.rpartition(".")[2]) in CHOICES:
         return [CHOICES[name]]
     if isinstance(value, list):
-        return [value[::-1]] if value != value[::-1] else []
+        return [value[1:] + value[:1]]
     if isinstance(value, int):
         return [value - 1, value + 1]
     if isinstance(value, float) and value:
@@ -62,7 +67,7 @@ def figures(params, market):
     product = build_product(params, market)
     scenarios = product.scenarios_at(np.random.default_rng(1).normal(0, 2, (40, len(product.factors))))
     yield scenarios.tolist(), product.value(scenarios, 1, 1).value.tolist(), product.initial_capital(8, 1)
-    yield standard_formula_of(product, params).record
+    yield regimes_of(product, params).record
 
 
 def disagreements(preset, base):
@@ -82,10 +87,13 @@ def disagreements(preset, base):
             foreign.add(group)
         same_market = (changed.market, changed.data) == (params.market, params.data)
         try:
-            after = figures(changed, market if same_market else load_market(changed))
-            moved = any(new != old for new, old in zip(after, before, strict=True))
+            with heard_warnings() as heard:
+                after = figures(changed, market if same_market else load_market(changed))
+                moved = any(new != old for new, old in zip(after, before, strict=True))
         except InputError:
             continue
+        # Only a file can tell that one of its columns overrules a key.
+        warned += "".join(text for text in heard if key in text and "has no effect" in text)
         if moved == bool(warned):
             found.append(
                 f"{key} {'moves a figure, yet is warned of' if moved else 'does nothing in silence'}"

@@ -115,6 +115,7 @@ def idle(params: Params) -> Iterator[Idle]:
         yield Idle("study is not set", of_study)
     if params.study or not params.standard_formula.enabled:
         yield Idle("No standard formula is computed", ["participating.assets"])
+    yield Idle("The contract has no further premiums", ["standard_formula.previous_premiums"])
     if assets.equity_share is not None:
         yield Idle("participating.assets.equity_share is set", ["participating.assets.equity_volatility"])
 

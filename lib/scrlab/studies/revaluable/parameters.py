@@ -159,6 +159,7 @@ def idle(params: Params) -> Iterator[Idle]:
         yield Idle("study is not set", ["revaluable.study", *keys_under("revaluable.assets", three_assets)])
         if not params.standard_formula.enabled:
             yield Idle("standard_formula.enabled is false", ["revaluable.assets"])
+    yield Idle("The stresses are valued exactly", ["standard_formula.pairs"])
     if params.data.life_table.file:
         yield Idle("data.life_table.file is set", keys_under("revaluable.mortality", "a b c"))
 

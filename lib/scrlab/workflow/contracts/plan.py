@@ -95,6 +95,7 @@ def _sizes(params: Params, product: UnitLinked) -> dict[str, Size]:
 
 def _idle(params: Params) -> Iterator[Idle]:
     yield from idle_rate_keys(params)
+    yield Idle("Unit-linked premiums bear no operational charge", ["standard_formula.previous_premiums"])
     if params.data.life_table.file:
         yield Idle("data.life_table.file is set", ["product.death_probabilities"])
     else:

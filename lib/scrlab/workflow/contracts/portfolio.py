@@ -194,6 +194,7 @@ def _idle(params: Params) -> Iterator[Idle]:
     else:
         yield Idle("The market has GARCH equity", ["market.lognormal"])
         yield from idle_rate_keys(params)
+    yield Idle("Unit-linked premiums bear no operational charge", ["standard_formula.previous_premiums"])
     if params.portfolio.lapse_rates:
         yield Idle("portfolio.lapse_rates is set", ["product.lapse_rate"])
     factors = params.factors
