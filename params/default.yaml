@@ -7,27 +7,27 @@
 #     scrlab run --set product.guarantee_rate=0.03
 # Rates and shares are decimals (0.025 is 2.5%).
 
-format_version: 1         # of this file
+format_version: 1         # the version of this file's format
 seed: 2015                # every random number follows from it
 contract: null            # what is valued. null: by the files named, or plan. `scrlab ask` sets answered
-study: null               # that notebook runs in place of the five
+study: null               # the study's notebook runs in place of the five
 money_unit: null          # a label only. null: thousand euro, or for your own files "currency units"
 conventions: consistent   # consistent: free of arbitrage. published: as the thesis computed (docs/model.md)
-method: adaptive          # adaptive: spend the pairs where they decide the SCR. thesis: spread them over a box
+method: adaptive          # adaptive: spend the pairs where they decide the SCR. thesis: spread them evenly
 budget_pairs: 50000       # antithetic pairs of paths, for the SCR and AC0 together
 scenarios: null           # real-world years that the quantile is read from. null: 262,144, or 25,000 for thesis
 confidence: 0.995         # the SCR is this quantile of the one-year loss
 aim: 0.995                # the quantile at which pairs are spent and proxies validated. null: the confidence
 
 adaptive:                 # the adaptive method (docs/adaptive.md)
-  rounds: 3               # of valuations near the quantile, after the first design
+  rounds: 3               # rounds of valuations near the quantile, after the first design
   precision: null         # 0.002 adds rounds beyond the budget until the 95% interval is within 0.2% of the SCR
   max_pairs: 2000000      # such rounds stop here, with a warning
 
 data:                     # CSV, text or xlsx (docs/files.md); a path is relative to the file that gives it
   rates:
     file: null            # dates and short rates. null: three-month US Treasury bills, 1987 to 2018
-    sheet: null           # of a workbook. null: the first that fits
+    sheet: null           # the sheet of a workbook. null: the first that fits
     column: null          # the header of the column to read. null also finds "Adj Close", "Close" or "Euro"
     start: null           # the first date to use, as 1999-01-04
     end: null             # the last date to use
@@ -60,15 +60,15 @@ data:                     # CSV, text or xlsx (docs/files.md); a path is relativ
     unit: auto
     quotes: auto
     compounding: auto     # auto: as the file says, or else continuous
-    days_per_year: 256    # the step of daily data is one over this
+    days_per_year: 256    # the step of daily yields is one over this, as in the two-factor study's source
   life_table:
     file: null            # lx or qx by age. null: product.death_probabilities, or portfolio.gompertz_makeham
     sheet: null
     column: null
-    unit: auto            # lx, per_one, percent or per_mille
-    year: null            # of a file with a table for each year. null: that of portfolio.valuation_date, or the last
-  female_life_table:      # for a portfolio's women, if life_table does not hold both sexes
-    file: null
+    unit: auto            # lx (survivors), or death probabilities per_one, in percent or per_mille
+    year: null            # for a file with a table for each year. null: that of portfolio.valuation_date, or the last
+  female_life_table:
+    file: null            # for a portfolio's women, if life_table does not hold both sexes
     sheet: null
     column: null
     unit: auto
@@ -82,7 +82,7 @@ market:                   # null is estimated from the data. Your numbers are he
     b: null               # long-run level; if you give the displacement, add it here too
     sigma: null           # volatility
   rate_fit: null          # CIR from history's one-year moves, or by likelihood. null: moves, or likelihood if published
-  long_rate_sd: null      # of the 20-year rate's move in a year. null: as in data.yields, or else 0.0075
+  long_rate_sd: null      # the standard deviation of the 20-year rate's yearly move. null: as in data.yields, or else 0.0075
   displacement: null      # CIR describes the rate plus this. null: enough to leave the rate room to fall
   r0: null                # today's short rate. null: the curve's, or the last in the data. A curve's prices stay its own
   price_of_risk: null     # under Q, CIR's a rises by this, and Vasicek's xi falls by this times sigma / kappa.
@@ -112,7 +112,7 @@ market:                   # null is estimated from the data. Your numbers are he
   correlation: 0.15       # between the daily surprises in rates and in equity
 
 product:                  # the plan: identical unit-linked policies, which start in a year's time. In thousand euro
-  policies: 1000          # at the start
+  policies: 1000          # their number at the start
   age: 40                 # at the start; it counts only with data.life_table
   term: 20                # years
   initial_payment: 250    # for each policy
@@ -120,7 +120,7 @@ product:                  # the plan: identical unit-linked policies, which star
   loading: 0.15           # the share of each premium that the insurer keeps
   fund_fee: 0.002         # a year, as a share of the fund
   admin_cost: 0.0002      # a year, as a share of the reserve
-  guarantee_rate: 0.025   # the least yearly return, on death and at maturity but not on surrender
+  guarantee_rate: 0.025   # the guaranteed amount rolls up at this rate, less the fee. Surrender has no guarantee
   equity_weight: 0.2      # the rest of the fund earns the short rate
   lapse_rate: 0.05        # the share of policies surrendered each year
   deaths: expected        # or binomial, to draw them at random as the thesis does
@@ -138,7 +138,7 @@ portfolio:                # unit-linked business in force (docs/portfolio.md)
   # What some files leave open. A run asks for those that it needs:
   male: null              # the code for men, such as 1
   premiums: auto          # single (paid already), regular (a year's) or instalments (times the file's frequency)
-  valuation_date: null    # from which ages and durations are counted, if the file has dates
+  valuation_date: null    # the day of the extract, from which ages and durations are counted
   date_order: auto        # dmy or mdy
   term: null              # years, for a file with no term
   # The contract:
@@ -150,7 +150,7 @@ portfolio:                # unit-linked business in force (docs/portfolio.md)
   fund_commission: []     # shares of the fund a year, likewise
   bond_duration: null     # years. With it, the funds hold bonds beside equity and cash
   bond_weight: null       # their share. null: all that is not equity
-  expense_inflation: 0    # a year, of the column expense
+  expense_inflation: 0    # the yearly growth of the column expense
   gompertz_makeham:       # with no life table, the force of mortality at age x is a + b c^x
     a: 0.00022
     b: 2.7e-6
@@ -162,15 +162,16 @@ portfolio:                # unit-linked business in force (docs/portfolio.md)
     cap: 1.5
     proportional: false   # true: by 1 + slope (fund / guarantee - 1)
 
-factors:                  # the portfolio's risk factors, each a relative shock. A law is normal (cut off at -limit
-                          # and limit, if set), lognormal (of 1 + s), uniform, or for s1, s4 and s5 market. Unless
-                          # you set it, s1 takes market in a market from data, and then moves by market.long_rate_sd
+factors:                  # the portfolio's risk factors (docs/portfolio.md); the plan reads only the sd of s2 and s3.
+                          # The key law names the distribution: normal (cut off at -limit and limit, if set),
+                          # lognormal (of 1 + s), uniform, or for s1, s4 and s5 the market model's own. In a market
+                          # that is fitted to data, s1 takes the market's unless you set it
   use: [s1, s2, s3, s4, s5, s6, s7]   # the others stay at 0
   correlations:           # of their normal scores: pairs, with 0 for the others, or a matrix in the order of use
     - [s1, s2, -0.5]
     - [s2, s5, -0.5]
     - [s4, s5, 0.15]
-  s1: {law: normal, mean: 0, sd: 0.316, limit: 1}        # long-run rate
+  s1: {law: normal, mean: 0, sd: 0.316, limit: 1}        # long rates
   s2: {law: normal, mean: 0, sd: 0.316, limit: 1}        # equity volatility
   s3: {law: normal, mean: 0, sd: 0.316, limit: 1}        # lapses
   s4: {law: market, mean: 0, sd: null, limit: null}      # short rate
@@ -204,7 +205,7 @@ proxies:                  # the functions that stand in for a valuation
   ols:                    # a polynomial whose terms Mallows' Cp selects
     search: null          # forward, term by term, or among all subsets. null: forward, or subsets for thesis
     criterion: null       # cp, or robust_cp for unequal noise. null: robust_cp, or cp for subsets
-    degree: null          # the highest. null: 8, or 4 for subsets
+    degree: null          # the highest degree. null: 8, or 4 for subsets
     candidates: all       # for subsets; or thesis, which leaves out terms like x^2 y z
     max_nodes: 50000      # for subsets: the search stops here, and says so if it has not proven its optimum
   gam:
@@ -222,15 +223,15 @@ proxies:                  # the functions that stand in for a valuation
 nested:                   # the SCR with no proxy at all, as a benchmark: about a million more pairs
   enabled: false
   scenarios: 32768        # real-world years
-  pairs: 648              # in those scenarios that screening leaves near the quantile
+  pairs: 648              # pairs in the scenarios that screening leaves near the quantile
 
 standard_formula:         # the regulator's own SCR, beside ours (docs/standard_formula.md)
   enabled: true
   regime: 2016            # or 2027, for the rules from 30 January 2027. It also decides how the curve is extrapolated
   both_regimes: true      # also work out the other regime, and show the two side by side
-  pairs: 8000             # under each stress, on top of budget_pairs
+  pairs: 8000             # pairs of paths under each stress, on top of budget_pairs
   symmetric_adjustment: 0 # added to the fall in equity, within the regime's limit; EIOPA publishes it each month
-  type_2_share: 0         # of the equity: what is unlisted, or listed outside the EEA and the OECD
+  type_2_share: 0         # the share of the equity that is unlisted, or listed outside the EEA and the OECD
   previous_premiums: null # last year's, for the operational risk of growth. null: as this year's
   euro_per_unit: null     # for the MCR's floor. null: by money_unit, if that is euro, thousand euro or million euro
   given:                  # charges for what we do not model. null leaves one out, and the output says so
@@ -248,11 +249,11 @@ standard_formula:         # the regulator's own SCR, beside ours (docs/standard_
 
 sensitivities:            # how the SCR moves with each estimate and assumed size (docs/market_risk.md)
   enabled: true
-  pairs: null             # in each of their valuations, on top of budget_pairs. null: a fiftieth of that
+  pairs: null             # pairs in each of their valuations, on top of budget_pairs. null: a fiftieth of that
 
-validation:               # accurate nested values to check the proxies against
-  pairs: 2500             # at each point, on top of budget_pairs; fewer where the verdict is settled early
-  points: 24              # near the quantile; half as many are typical, and six more profile each factor
+validation:               # accurate nested values to check the proxies against (docs/validation.md)
+  pairs: 2500             # pairs at each point, on top of budget_pairs; fewer where the verdict is settled early
+  points: 24              # points near the quantile; half as many are typical, and six more profile each factor
   limits:                 # a proxy fails beyond any of these. The last three are for another system's points
     bias: 0.02            # its mean error near the quantile, as a share of the SCR
     rmse: 0.05            # its RMSE there and in typical scenarios, likewise

@@ -117,6 +117,9 @@ def tables() -> str:
         twin = next(
             (row for row in rows if shared and row[0] == name and row[2] == cells[1] and not cells[2]), None
         )
+        # So are neighbours that need no explanation.
+        if rows and not cells[2] and (last := list(rows)[-1])[1:] == cells and group != "data":
+            twin = last
         if shared and group == "factors":
             rows[name, "see the preset", values, ""] = [f"factors.NAME.{name}"]
         elif values is not None or cells[2]:

@@ -74,7 +74,7 @@ def test_names_stay_text_and_small_amounts_keep_their_digits(run):
 
 
 def as_documented(stored, x):
-    """docs/external.md's formula, on SciPy's B-splines."""
+    """docs/results.md's formula, on SciPy's B-splines."""
     s = [(x[f["name"]] - f["centre"]) / f["scale"] for f in stored["factors"]]
     basis = []
     for term in stored["terms"]:

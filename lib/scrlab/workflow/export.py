@@ -1,4 +1,4 @@
-"""A fitted proxy as a JSON file for other programs. docs/external.md describes the form."""
+"""A fitted proxy as a JSON file for other programs. docs/results.md describes the form."""
 
 import json
 from pathlib import Path
