@@ -94,6 +94,7 @@ def test_the_interval_is_honest_over_seeds():
 
 
 @pytest.mark.parametrize(("size", "confidence"), [(1, 0.995), (3, 0.9), (6, 0.995)])
+@pytest.mark.slow
 def test_it_serves_any_number_of_factors(size, confidence):
     toy = Toy(size)
     # With six factors, each round's search among the interactions takes seconds.
@@ -116,6 +117,7 @@ def test_pairs_aimed_at_one_confidence_serve_another(confidence):
     ("conventions", "true", "error"),
     [pytest.param("published", 7779, 9, marks=pytest.mark.accuracy), ("consistent", 12_879, 28)],
 )
+@pytest.mark.slow
 def test_it_finds_the_independently_computed_scr(request, conventions, true, error):
     outcome = run_method(request.getfixturevalue(conventions), load_params("consistent"))
     for risk in outcome.risks.values():

@@ -49,6 +49,7 @@ def test_risk_measures_shift_and_scale_with_the_loss(seed, scale, shift, confide
 
 
 @pytest.mark.parametrize("size", [2, 3, 6])
+@pytest.mark.slow
 def test_for_a_linear_normal_loss_everything_has_its_closed_form(size):
     rng = np.random.default_rng(size)
     slopes, correlation = np.arange(1.0, size + 1), 0.3 + 0.7 * np.eye(size)
@@ -71,6 +72,7 @@ def test_for_a_linear_normal_loss_everything_has_its_closed_form(size):
 
 
 @pytest.mark.parametrize(("noise", "ac0_error"), [(0.01, 0), (10, 0), (0.01, 0.5)])
+@pytest.mark.slow
 def test_bootstrap_errors_match_the_spread_over_seeds(noise, ac0_error):
     risks = []
     for seed in range(50):

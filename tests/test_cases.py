@@ -184,6 +184,7 @@ def test_a_repeated_policy_is_named():
         read_policies(Source(CASES / "policies_repeated_id.csv"))
 
 
+@pytest.mark.slow
 def test_policies_in_their_last_year_have_an_scr():
     keys = {"portfolio.file": CASES / "policies_last_year.csv", "budget_pairs": 15_000, "scenarios": 2**15}
     quick = {"sensitivities.enabled": False, "standard_formula.enabled": False, "validation.pairs": 10}

@@ -60,6 +60,7 @@ def open_in_excel(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx"])
+@pytest.mark.slow
 def test_new_results_go_beside_a_file_that_is_open_in_excel(tmp_path, open_in_excel, capsys, kind):
     folder, name = RunFolder(tmp_path), f"results.{kind}"
     folder.write(name, "old")

@@ -217,6 +217,7 @@ def test_a_workbook_of_real_dates_and_percentages(book):
         inspect_file(path, sheet="New")
 
 
+@pytest.mark.slow
 def test_the_real_exports():
     folder = shared("data/as_downloaded")
     for row in csv.DictReader((folder / "expected.csv").read_text(encoding="utf-8").splitlines()):

@@ -136,6 +136,7 @@ def test_the_rates_that_a_shock_is_said_to_give_are_those_of_its_paths(default, 
     assert abs(prices.mean() - said) < 4 * prices.std() / math.sqrt(len(prices)) + 5e-4 * said
 
 
+@pytest.mark.slow
 def test_the_long_rates_own_moves_leave_no_arbitrage(default):
     market, count = default[2].market, 20_000
     first, moves = (

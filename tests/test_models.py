@@ -82,6 +82,7 @@ def test_euribor_leaves_mean_reversion_open_and_the_borrowed_price_of_risk_is_re
         fit.model.risk_neutral(-0.2304)
 
 
+@pytest.mark.slow
 def test_a_trending_rate_and_a_failed_feller_condition_are_reported():
     trend = 0.01 * np.exp(np.linspace(0, 2, 200) + np.random.default_rng(1).normal(0, 0.005, 200).cumsum())
     with pytest.warns(ScrlabWarning, match="on a bound"):

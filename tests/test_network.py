@@ -90,6 +90,7 @@ def test_a_damaged_export_is_refused(exported, damage):
         load_proxy(exported)
 
 
+@pytest.mark.slow
 def test_it_joins_unasked_where_the_others_miss_a_jump():
     outcome = run_method(Lapse(), load_params("default", {"scenarios": 2**16, "proxies.network.members": 2}))
     scr = outcome.risks["network"].scr

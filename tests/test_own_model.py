@@ -268,6 +268,7 @@ def test_counts_arrive_whole_and_values_keep_their_rows():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/own_product.md"])
+@pytest.mark.slow
 def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, names = (

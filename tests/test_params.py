@@ -106,6 +106,7 @@ data:
 
 
 @given(st.floats(0, 0.1), st.integers(0, 10**15), st.text(min_size=1))
+@pytest.mark.slow
 def test_stored_parameters_load_as_they_were(tmp_path_factory, fee, seed, column):
     changes = {"product.fund_fee": fee, "seed": seed, "data.rates": {"file": "r.csv", "column": column}}
     params, path = load_params("thesis", changes), tmp_path_factory.mktemp("run") / "params.yaml"

@@ -216,6 +216,7 @@ def test_the_benchmarks_peer_values_the_same_contract():
     assert value_at_risk(losses, LEVEL) == pytest.approx(mean, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_table_3():
     scrs, table = study.split_table(EXACT, EXACT.errors, settings().participating.budget.splits, 2, 1)
     for paths, (mean, tolerance) in TABLE_3.items():

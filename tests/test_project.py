@@ -63,6 +63,7 @@ def imports():
 
 
 @pytest.mark.parametrize("package", [*LAYERS, "inputs"])
+@pytest.mark.slow
 def test_a_package_imports_only_those_below_it_and_has_all_its_public_names(package):
     allowed = {"", package, "errors", "compute", "money", "moved"}
     allowed |= set(LAYERS[: LAYERS.index(package)] if package in LAYERS else ())

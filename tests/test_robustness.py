@@ -69,6 +69,7 @@ def scr_of(product):
 
 
 @pytest.mark.parametrize("kind", [Straddle, Noiseless])
+@pytest.mark.slow
 def test_the_scr_and_its_interval_do_not_depend_on_units(kind):
     plain, scaled = scr_of(kind()), scr_of(InOtherUnits(kind(), (1e4, 1e-5, 1), 1e-9))
     assert abs(plain.value - kind.true_scr) < 4 * plain.std_error < 0.02 * kind.true_scr
@@ -103,6 +104,7 @@ VALUES = {
     st.sampled_from([60, 300]),
     st.integers(0, 99),
 )
+@pytest.mark.slow
 def test_an_awkward_sample_is_fitted(shape, value, rows, seed):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(rows, 3))

@@ -76,6 +76,7 @@ def test_changes_in_the_shocks_and_in_the_values_match_the_closed_form():
 
 
 @quietly
+@pytest.mark.slow
 def test_the_markets_of_the_bars_are_those_that_a_new_run_finds():
     params = load_params()
     evidence = gather_evidence(params, calibrate_rates(params), calibrate_equity(params))

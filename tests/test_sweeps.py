@@ -275,10 +275,10 @@ def test_a_study_is_swept_by_its_headline(tmp_path, load):
     tiny_workspace(tmp_path)
     (tmp_path / "notebooks/studies").mkdir()
     (tmp_path / "notebooks/studies/cppi.ipynb").write_bytes(TINY_STUDY)
-    load("base: cppi\ngrid: {cppi.multiplier: [2, 3], seed: [1]}")
+    load("base: cppi\ngrid: {cppi.multiplier: [2, 3], seed: [1, 2]}")
     done = in_process("sweep", "sweep.yaml", "--out=out", "--workers=1", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     rows, page = rows_of(tmp_path / "out"), (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert [float(row["headline.value"]) for row in rows] == [2e-8, 3e-8]
+    assert [float(row["headline.value"]) for row in rows] == [2e-8, 2e-8, 3e-8, 3e-8]
     assert "scr.value" not in rows[0]
     assert ("<th>A &lt;small&gt; chance</th>" in page, "3e-08" in page, page.count("<img")) == (True, True, 2)

@@ -47,6 +47,7 @@ def test_the_thesiss_nested_column(published):
     assert np.sqrt(np.mean((values - table.nested) ** 2)) < 200
 
 
+@pytest.mark.slow
 def test_initial_capital_matches_the_independent_value(product):
     ac0, error = product.initial_capital(100_000, 1)
     assert abs(ac0 - {"published": 33_952, "consistent": 33_076}[product.conventions]) < 4 * np.hypot(
@@ -150,6 +151,7 @@ def test_weighted_sobol_scenarios_have_the_law_of_the_random_ones(product, varia
             assert abs(sobol.weights @ below - chance) < 4 * np.sqrt(2 * chance * (1 - chance) / count)
 
 
+@pytest.mark.slow
 def test_pricing_scenarios_give_the_initial_capital(product):
     points, discounts = product.pricing_scenarios_at(np.random.default_rng(1).normal(size=(100_000, 4)))
     values = discounts * product.value(points, 1, 1).value
