@@ -4,12 +4,15 @@ PARAMS ?= default
 STUDIES ?= participating revaluable cppi two_factor_vasicek lifelib
 BIN := .venv/bin
 
-.PHONY: run test quick lint lab notebooks studies course site accuracy bench parameters lock
+.PHONY: run test pytest quick lint lab notebooks studies course site accuracy bench parameters lock
 
 run: .venv/.ready  ## the analysis, into outputs/; `make run PARAMS=thesis` for another preset or file
 	$(BIN)/scrlab run "$(PARAMS)"
 
-test: lint  ## all checks. The timeout keeps idle BLAS threads from spinning on the other worker's core
+test: .venv/.ready  ## all checks, side by side, since mypy leaves a core idle
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: .venv/.ready  ## the timeout keeps idle BLAS threads from spinning on the other worker's core
 	$(BIN)/python -m compileall -q lib
 	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist worksteal
 

@@ -14,8 +14,6 @@ from tiny_chain import leave_undrawn
 
 NOTEBOOKS = [*sorted(ROOT.glob("notebooks/*.ipynb")), *ROOT.glob("notebooks/external/*.ipynb")]
 
-LONG = ("participating", "two_factor_vasicek", "cppi", "lifelib")  # they repeat their simulations many times
-
 
 def nbval(folder, *names, drawn=True, **environment):
     init_workspace(folder)
@@ -37,10 +35,8 @@ def test_the_notebooks_print_what_is_stored_in_them(tmp_path):
     assert f"{sum(cell['cell_type'] == 'code' for cell in cells)} passed" in done.stdout
 
 
-@pytest.mark.parametrize(
-    "study",
-    [pytest.param(name, marks=[pytest.mark.accuracy] * (name in LONG)) for name in (*STUDIES, "lifelib")],
-)
+@pytest.mark.accuracy  # they repeat their simulations many times
+@pytest.mark.parametrize("study", [*STUDIES, "lifelib"])
 def test_a_study_prints_what_is_stored_in_it(tmp_path, study):
     done = nbval(tmp_path, f"studies/{study}.ipynb")
     assert done.returncode == 0, f"{done.stdout}\nIf the change is meant, run `make studies`."
